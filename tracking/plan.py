@@ -1,0 +1,88 @@
+"""A sweep's plan: panels of cells, times patients. It is stored with the sweep."""
+
+import hashlib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from twostep import Scenario
+
+SINGLE_PANEL = "scenario"  # the name of the only panel of a spec that has none
+
+_DEFAULTS = Scenario()
+
+
+@dataclass(frozen=True, slots=True)
+class Cell:
+    """One point of a panel: the dotted keys that it sets, and its scenario's digest."""
+
+    values: Mapping[str, Any]
+    digest: str
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Cells that are compared with each other. A listed cell may set only some of `keys`."""
+
+    name: str
+    keys: tuple[str, ...]
+    cells: Sequence[Cell]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Everything needed to run a sweep and to lay out its results."""
+
+    name: str
+    seed: int
+    base: Mapping[str, Any]
+    """Every dotted scenario key, as in `Scenario.stated_values`. Cells override it."""
+    panels: Sequence[Panel]
+    patients: int | Sequence[tuple[float, ...]]
+    """How many to draw from the world, or each one's covariates."""
+    spec: str = ""
+    """The resolved spec as YAML, patients included: running it gives this plan again."""
+
+    @property
+    def patient_count(self) -> int:
+        return self.patients if isinstance(self.patients, int) else len(self.patients)
+
+    @property
+    def row_count(self) -> int:
+        return sum(len(panel.cells) for panel in self.panels) * self.patient_count
+
+    @property
+    def task_count(self) -> int:
+        return len(self.distinct_cells) * self.patient_count
+
+    @cached_property
+    def distinct_cells(self) -> list[tuple[Panel, Cell]]:
+        """Each scenario once, under the first panel that holds it."""
+        first: dict[str, tuple[Panel, Cell]] = {}
+        for panel in self.panels:
+            for cell in panel.cells:
+                first.setdefault(cell.digest, (panel, cell))
+        return list(first.values())
+
+    def scenario(self, cell: Cell) -> Scenario:
+        return _DEFAULTS.with_values({**self._departures, **cell.values})
+
+    def x(self, patient: int) -> tuple[float, ...] | None:
+        """A listed patient's covariates; None for one that is drawn from the world."""
+        return None if isinstance(self.patients, int) else self.patients[patient]
+
+    def key(self, cell: Cell, patient: int) -> str:
+        """A task's identity. It depends on no name and no position in a grid."""
+        x = ",".join(float(value + 0.0).hex() for value in self.x(patient) or ())
+        return hashlib.sha256(f"{cell.digest}|{self.seed}|{patient}|{x}".encode()).hexdigest()[:24]
+
+    def task_keys(self) -> Iterator[str]:
+        for _, cell in self.distinct_cells:
+            for patient in range(self.patient_count):
+                yield self.key(cell, patient)
+
+    @cached_property
+    def _departures(self) -> dict[str, Any]:
+        defaults = _DEFAULTS.stated_values()
+        return {key: value for key, value in self.base.items() if value != defaults[key]}

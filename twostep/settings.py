@@ -1,0 +1,189 @@
+"""The sections of a scenario: each key with its default, its limits and its meaning.
+
+The defaults are the paper's.
+"""
+
+import math
+from numbers import Real
+from typing import Annotated, Any, Literal
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    StrictBool,
+    field_validator,
+    model_validator,
+)
+
+MAX_COVARIATES = 256
+MAX_MAGNITUDE = 1e12  # keeps products of squares far from overflow
+
+EngineName = Literal["nuts", "exact", "paper", "full-plate"]
+
+
+def finite_number(value: object) -> float:
+    """`value` as a float, or a ValueError that says what to write instead."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise ValueError(f"{value!r:.60} is not a number. Write one, such as 2 or 0.5.")
+    if abs(value) > MAX_MAGNITUDE or math.isnan(value):
+        raise ValueError(
+            f"{value!s:.60} is not usable. Write a finite number within ±{MAX_MAGNITUDE:g}."
+        )
+    return float(value) + 0.0  # −0.0 and 0.0 must give one task key
+
+
+def _spread(value: object) -> float:
+    number = finite_number(value)
+    if number < 0:
+        raise ValueError(f"a standard deviation cannot be negative ({number:g}). Use 0 or more.")
+    return number
+
+
+def _whole(value: object) -> int:
+    number = finite_number(value)
+    if not number.is_integer():
+        raise ValueError(f"{number:.12g} is not a whole number. Round it.")
+    return int(number)
+
+
+def _numbers(value: Any) -> float | tuple[float, ...]:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, list | tuple):
+        return tuple(map(finite_number, value))
+    return finite_number(value)
+
+
+def _spreads(value: object) -> float | tuple[float, ...]:
+    numbers = _numbers(value)
+    return tuple(map(_spread, numbers)) if isinstance(numbers, tuple) else _spread(numbers)
+
+
+def _two_doses(value: object) -> tuple[float, ...]:
+    doses = _numbers(value)
+    if not isinstance(doses, tuple) or len(doses) != 2 or doses[0] == doses[1]:
+        raise ValueError("the agent chooses between two different doses. Write, say, [10, 20].")
+    return doses
+
+
+_OneOrEach = float | tuple[float, ...]
+Number = Annotated[float, BeforeValidator(finite_number)]
+Spread = Annotated[float, BeforeValidator(_spread)]
+Numbers = Annotated[_OneOrEach, PlainValidator(_numbers, json_schema_input_type=_OneOrEach)]
+Spreads = Annotated[_OneOrEach, PlainValidator(_spreads, json_schema_input_type=_OneOrEach)]
+
+
+class Section(BaseModel):
+    """Immutable, and strict about unknown keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True)
+
+
+class World(Section):
+    """The true parameters of the historical model (the paper's Hist)."""
+
+    covariates: Annotated[int, Field(ge=1, le=MAX_COVARIATES), BeforeValidator(_whole)] = 1
+    """Number of covariates, k."""
+    mu_x: Numbers = 80.0
+    """Mean of X: one number, or one per covariate."""
+    sigma_x: Spreads = 10.0
+    """Standard deviation of X: one number, or one per covariate."""
+    mu_a: Number = 2.0
+    """Mean departure of past doses from the protocol."""
+    sigma_a: Spread = 1.0
+    """Standard deviation of that departure."""
+    mu_y: Number = 0.0
+    """Mean of the outcome's noise."""
+    sigma_y: Spread = 0.1
+    """Standard deviation of the outcome's noise."""
+    effect: Number = 1.0
+    """Change in the outcome for one unit of dose."""
+    baseline: Number = 12.0
+    """Constant term of the outcome."""
+    x_to_a: Numbers = 0.125
+    """The past protocol: dose for one unit of X. One number, or one per covariate."""
+    x_to_y: Numbers = -0.1
+    """Direct effect of X on the outcome. One number, or one per covariate."""
+
+
+class Predictor(Section):
+    """The least-squares model whose prediction the agent sees."""
+
+    n: Annotated[int, Field(ge=2), BeforeValidator(_whole)] = 1000
+    """Rows in the training set; more than the number of covariates."""
+    intercept: StrictBool = False
+    """Whether the model has an intercept."""
+    training_set: Literal["per_patient", "shared"] = "per_patient"
+    """A model fitted anew for each patient, or one for all."""
+
+
+class Prior(Section):
+    """A normal belief about one world parameter, cut at 0 for the sigmas."""
+
+    mean: Numbers | None = None
+    """Defaults to the world's true value."""
+    sd: Spreads
+    """0 means certain."""
+
+
+class Agent(Section):
+    """The agent's priors, one for each world parameter."""
+
+    mu_x: Prior = Prior(sd=0.1)
+    sigma_x: Prior = Prior(sd=0.1)
+    mu_a: Prior = Prior(sd=1)
+    sigma_a: Prior = Prior(sd=0.1)
+    mu_y: Prior = Prior(sd=0.01)
+    sigma_y: Prior = Prior(sd=0.01)
+    effect: Prior = Prior(sd=1)
+    baseline: Prior = Prior(sd=0)
+    x_to_a: Prior = Prior(sd=0)
+    x_to_y: Prior = Prior(sd=0)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _keep_default_sds(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        fields = cls.model_fields
+        return {
+            name: {"sd": fields[name].default.sd} | prior
+            if name in fields and isinstance(prior, dict)
+            else prior
+            for name, prior in given.items()
+        }
+
+
+class Decision(Section):
+    """The decision rule."""
+
+    doses: Annotated[tuple[float, float], BeforeValidator(_two_doses)] = (10.0, 20.0)
+    """The default dose, then the alternative."""
+    threshold: Number = 5.0
+    """The alternative is given when its expected CATE is at least this."""
+
+
+class Inference(Section):
+    """How the agent's posterior is computed."""
+
+    engine: EngineName = "nuts"
+    """The method. `exact` ignores the sampler's settings."""
+    chains: Annotated[int, Field(ge=1, le=256), BeforeValidator(_whole)] = 4
+    """Number of chains."""
+    draws: Annotated[int, Field(ge=8, le=10**8), BeforeValidator(_whole)] = 1000
+    """Draws kept from each chain."""
+    tune: Annotated[int, Field(ge=1, le=10**8), BeforeValidator(_whole)] = 1000
+    """Tuning steps of each chain."""
+    target_accept: Number = 0.85
+    """The acceptance rate that tuning aims for."""
+    prediction_noise: Spread = 0.001
+    """Standard deviation of the noise that the agent assumes on the prediction."""
+
+    @field_validator("target_accept")
+    @classmethod
+    def _is_a_rate(cls, rate: float) -> float:
+        if not 0 < rate < 1:
+            raise ValueError(f"{rate:g} is not a rate. Use a number between 0 and 1, such as 0.9.")
+        return rate

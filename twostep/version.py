@@ -1,0 +1,7 @@
+"""The release, and the version of the numbers that it computes."""
+
+__version__ = "0.1.0"
+
+# Part of every task's key. Raise it when a change alters what a task should return, so that
+# results from before and after are never mixed in one report.
+MODEL_VERSION = 1
