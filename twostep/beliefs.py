@@ -1,0 +1,44 @@
+"""The agent's beliefs before support: priors on the paper's α_X, α_A, α_Y, N_E, N_b and N_d."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from twostep.historical_model import Parameters, parameters_from
+from twostep.scenario import PARAMETERS, SIGMAS, Scenario
+
+
+class Beliefs(NamedTuple):
+    """Independent normal priors, cut at 0 for the sigmas. An sd of 0 is certainty."""
+
+    mean: Parameters
+    sd: Parameters
+
+
+def prior_beliefs(scenario: Scenario) -> Beliefs:
+    values = scenario.values()
+    return Beliefs(
+        *(
+            parameters_from(
+                {name: values[f"agent.{name}.{part}"] for name in PARAMETERS},
+                scenario.world.covariates,
+            )
+            for part in Beliefs._fields
+        )
+    )
+
+
+def draw_parameters(
+    beliefs: Beliefs, shape: tuple[int, ...], rng: np.random.Generator
+) -> Parameters:
+    """Worlds drawn from the priors."""
+    draws = []
+    for name, mean, sd in zip(PARAMETERS, beliefs.mean, beliefs.sd, strict=True):
+        size = (*shape, *mean.shape)
+        if name in SIGMAS:
+            above_zero = ndtr(mean / np.where(sd > 0, sd, 1))
+            draws.append(mean - sd * ndtri(above_zero * rng.uniform(1e-300, 1, size)))
+        else:
+            draws.append(mean + sd * rng.standard_normal(size))
+    return Parameters(*draws)

@@ -1,0 +1,77 @@
+"""The `nuts` engine: the reduced plate, sampled by nutpie with its modes folded together."""
+
+from functools import partial
+
+import numpy as np
+from scipy.special import softmax
+
+from twostep.arrays import NUMPY, Array
+from twostep.beliefs import Beliefs, prior_beliefs
+from twostep.engines.effect_scan import Scan, scan_effect
+from twostep.engines.folding import Folding, fold
+from twostep.engines.interface import Update
+from twostep.engines.sampling import compile_once, diagnose, sample, summarise, until_healthy
+from twostep.engines.reduced_model import build_model, model_data
+from twostep.engines.standard_space import StandardSpace
+from twostep.evidence import condense
+from twostep.likelihood import log_posterior, nuisance_at
+from twostep.observations import Observations
+from twostep.restoration import restore
+from twostep.scenario import Scenario
+from twostep.settings import Inference
+
+
+def update(
+    scenario: Scenario, seen: Observations, rng: np.random.Generator, effort: int = 0
+) -> Update:
+    beliefs = prior_beliefs(scenario)
+    space = StandardSpace(*condense(scenario, beliefs, seen))
+    attempt = partial(_attempt, space, scan_effect(space), beliefs, rng)
+    return until_healthy(attempt, scenario.inference, effort)
+
+
+def _attempt(
+    space: StandardSpace,
+    scan: Scan,
+    beliefs: Beliefs,
+    rng: np.random.Generator,
+    settings: Inference,
+    stronger: bool,
+) -> Update:
+    layout, evidence = space.layout, space.evidence
+    folding = fold(space, scan, finely=stronger)
+    data = model_data(layout, evidence, folding)
+    model = compile_once(layout, partial(build_model, layout, data))
+    draws, divergences = sample(model.with_data(**data), settings, rng, ["v"])
+
+    candidates = folding.points(draws["v"])
+    shares = _shares(space, folding, candidates)
+    drawn = (shares.cumsum(axis=-1)[..., :-1] < rng.uniform(size=shares[..., :1].shape)).sum(axis=-1)
+    points = np.take_along_axis(candidates, drawn[..., None, None], axis=2)[:, :, 0]
+    # Drawing the component at random would hide a stuck chain, so v is diagnosed as well.
+    watched = points if len(folding.maps) == 1 else np.concatenate([points, draws["v"]], axis=-1)
+    diagnostics = diagnose(watched, divergences)
+    return Update(
+        effect=summarise(space.effect(candidates[..., 0]), shares),
+        converged=diagnostics.healthy and space.proper,
+        attempts=1,
+        draw=lambda: restore(
+            layout,
+            evidence,
+            beliefs,
+            space.effect(points[..., 0]),
+            nuisance_at(NUMPY, layout, evidence, points[..., 1:]),
+            rng,
+        ),
+        diagnostics=diagnostics,
+    )
+
+
+def _shares(space: StandardSpace, folding: Folding, candidates: Array) -> Array:
+    """The probability that each draw belongs to each component."""
+    if len(folding.maps) == 1:
+        return np.ones(candidates.shape[:-1])
+    with np.errstate(all="ignore"):
+        terms = np.stack([log_posterior(NUMPY, space.layout, space.evidence, c) for c in candidates])
+    terms += folding.log_claims(NUMPY, candidates[..., 0])
+    return np.asarray(softmax(np.where(np.isnan(terms), -np.inf, terms), axis=-1))

@@ -1,0 +1,99 @@
+"""What the agent sees (the paper's X° and Pred°): given by the user, or drawn from the world."""
+
+from numbers import Integral
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from twostep.arrays import Array
+from twostep.errors import InputError
+from twostep.historical_model import draw_records, true_parameters
+from twostep.prediction_model import FittedModel, fit
+from twostep.reduced_plate import sample_fitted_models
+from twostep.scenario import Scenario
+from twostep.settings import MAX_MAGNITUDE
+
+MAX_EXPLICIT_ROWS = 2000  # above this, the predictor comes from the reduced plate
+
+_PATIENT_STREAM, _OWN_TRAINING_STREAM, _SHARED_TRAINING_STREAM, _ENGINE_STREAM = range(4)
+
+
+class Observations(NamedTuple):
+    """One row of covariates for each patient, and one fitted model's predictions for them."""
+
+    x: Array
+    prediction: Array
+
+
+def observe(
+    scenario: Scenario, x: ArrayLike | None, prediction: ArrayLike | None, seed: int, patient: int
+) -> Observations:
+    """Check what is given and draw the rest.
+
+    The draws depend on the world, the predictor, the seed and the patient's number alone, so
+    agents with different priors meet the same patients and the same fitted models.
+    """
+    for name, number in (("seed", seed), ("patient", patient)):
+        if not isinstance(number, Integral) or number < 0:
+            raise InputError(f"{name} is {number!r}. Use a whole number, 0 or more.")
+    if x is None:
+        rng = _stream(seed, _PATIENT_STREAM, patient)
+        rows = draw_records(true_parameters(scenario.world), (1,), rng).x
+    else:
+        rows = covariate_rows(x, scenario.world.covariates)
+    if prediction is None:
+        predictions = world_predictor(scenario, seed, patient).predict(rows)
+        # The last digits vary with the BLAS library, and a sampler would amplify that.
+        return Observations(rows, np.array([float(f"{value:.11g}") for value in predictions]))
+    predictions = _finite("prediction", prediction).ravel()
+    if len(predictions) != len(rows):
+        raise InputError(
+            f"Got {len(predictions)} prediction(s) for {len(rows)} patient(s). Give one for each."
+        )
+    return Observations(rows, predictions)
+
+
+def world_predictor(scenario: Scenario, seed: int, patient: int) -> FittedModel:
+    """The model whose prediction this patient gets."""
+    predictor = scenario.predictor
+    if predictor.training_set == "shared":
+        rng = _stream(seed, _SHARED_TRAINING_STREAM)
+    else:
+        rng = _stream(seed, _OWN_TRAINING_STREAM, patient)
+    if predictor.n > MAX_EXPLICIT_ROWS:
+        models = sample_fitted_models(scenario, 1, seed=rng)
+        return FittedModel(models.intercept[0], models.slopes[0])
+    training_set = draw_records(true_parameters(scenario.world), (predictor.n,), rng)
+    return fit(training_set, intercept=predictor.intercept)
+
+
+def engine_stream(scenario: Scenario, seed: int, patient: int) -> np.random.Generator:
+    """Randomness for the update. It differs between scenarios, so their errors are independent."""
+    return _stream(seed, _ENGINE_STREAM, patient, int(scenario.digest(), 16))
+
+
+def _stream(seed: int, *path: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=path))
+
+
+def _finite(name: str, value: ArrayLike) -> Array:
+    try:
+        numbers = np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        numbers = np.array([])
+    if not numbers.size or not (np.abs(numbers) <= MAX_MAGNITUDE).all():
+        raise InputError(f"{name} is {value!r:.60}. Use finite numbers within ±{MAX_MAGNITUDE:g}.")
+    return numbers
+
+
+def covariate_rows(given: ArrayLike, covariates: int) -> Array:
+    """A user's x as one row for each patient."""
+    x = _finite("x", given)
+    rows = x.reshape(-1, 1) if covariates == 1 and x.ndim < 2 else np.atleast_2d(x)
+    if rows.ndim != 2 or rows.shape[1] != covariates:
+        raise InputError(
+            f"x has {rows.shape[-1]} value(s) for a patient, but the world has {covariates} "
+            "covariate(s). Give one value for each covariate."
+        )
+    return rows
