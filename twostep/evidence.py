@@ -15,7 +15,7 @@ _FAR_FROM_ZERO = 1e4  # in prior sds: the cut at 0 no longer matters
 
 
 class Layout(NamedTuple):
-    """What decides the shape of the model. Models with one layout share one compilation."""
+    """What decides which variables the model has."""
 
     covariates: int
     intercept: bool
@@ -47,7 +47,7 @@ class PositivePrior(NamedTuple):
 
 
 class Evidence(NamedTuple):
-    """The numbers for one update. A compiled model takes them as data."""
+    """The numbers for one update."""
 
     sigma_a: PositivePrior
     sigma_y: PositivePrior

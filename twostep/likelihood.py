@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twostep.arrays import Algebra, Tensor
+from twostep.arrays import Tensor
 from twostep.evidence import Evidence, Layout, PositivePrior
 
 
@@ -29,37 +29,37 @@ class Nuisance(NamedTuple):
     """The rest of the Bartlett factor."""
 
 
-def positive_value(algebra: Algebra, prior: PositivePrior, coordinate: Tensor) -> Tensor:
-    return prior.floor + prior.sd * algebra.softplus(prior.ratio + coordinate)
+def positive_value(prior: PositivePrior, coordinate: Tensor) -> Tensor:
+    return prior.floor + prior.sd * np.logaddexp(0, prior.ratio + coordinate)
 
 
-def positive_log_prior(algebra: Algebra, prior: PositivePrior, coordinate: Tensor) -> Tensor:
+def positive_log_prior(prior: PositivePrior, coordinate: Tensor) -> Tensor:
     """The cut normal's log density in its unbounded coordinate, up to a constant."""
     shifted = prior.ratio + coordinate
-    bent = algebra.softplus(shifted)
+    bent = np.logaddexp(0, shifted)
     return (shifted - bent) - 0.5 * (bent - prior.ratio) ** 2
 
 
-def chi_square_log_prior(algebra: Algebra, degrees: Tensor, coordinate: Tensor) -> Tensor:
+def chi_square_log_prior(degrees: Tensor, coordinate: Tensor) -> Tensor:
     """The log density of log(χ² / degrees), up to a constant."""
-    return 0.5 * degrees * (coordinate - algebra.xp.expm1(coordinate))
+    return 0.5 * degrees * (coordinate - np.expm1(coordinate))
 
 
-def covariate_log_likelihood(algebra: Algebra, evidence: Evidence, sigma_x: Tensor) -> Tensor:
+def covariate_log_likelihood(evidence: Evidence, sigma_x: Tensor) -> Tensor:
     """The patients' x are evidence too: log p(x | sigma_x), for each covariate."""
-    e, log = evidence, algebra.xp.log
+    e, log = evidence, np.log
     variance = sigma_x**2
     spread = e.mu_x_variance + variance / e.patients
     of_mean = log(spread) + (e.x_mean - e.mu_x_mean) ** 2 / spread
     return -0.5 * (of_mean + (e.patients - 1) * log(variance) + e.x_scatter / variance)
 
 
-def sigma_x_log_density(algebra: Algebra, evidence: Evidence, coordinate: Tensor) -> Tensor:
+def sigma_x_log_density(evidence: Evidence, coordinate: Tensor) -> Tensor:
     """Each sigma_x's coordinate, given the patients' x but not yet the prediction."""
     prior = evidence.sigma_x
-    sigma_x = positive_value(algebra, prior, coordinate) + 1e-60
-    likelihood = covariate_log_likelihood(algebra, evidence, sigma_x)
-    return positive_log_prior(algebra, prior, coordinate) + (prior.sd > 0) * likelihood
+    sigma_x = positive_value(prior, coordinate) + 1e-60
+    likelihood = covariate_log_likelihood(evidence, sigma_x)
+    return positive_log_prior(prior, coordinate) + (prior.sd > 0) * likelihood
 
 
 def mu_x_given_x(evidence: Evidence, sigma_x: Tensor) -> tuple[Tensor, Tensor]:
@@ -70,27 +70,27 @@ def mu_x_given_x(evidence: Evidence, sigma_x: Tensor) -> tuple[Tensor, Tensor]:
     return e.mu_x_mean + gain * (e.x_mean - e.mu_x_mean), gain * sampling_variance
 
 
-def training_mean(algebra: Algebra, evidence: Evidence, nuisance: Nuisance) -> Tensor:
+def training_mean(evidence: Evidence, nuisance: Nuisance) -> Tensor:
     """The mean of X over the training set."""
     mean, variance = mu_x_given_x(evidence, nuisance.sigma_x)
-    return mean + algebra.xp.sqrt(variance + nuisance.sigma_x**2 / evidence.n) * nuisance.centre
+    return mean + np.sqrt(variance + nuisance.sigma_x**2 / evidence.n) * nuisance.centre
 
 
 def reach_and_leverage(
-    algebra: Algebra, layout: Layout, evidence: Evidence, nuisance: Nuisance
+    layout: Layout, evidence: Evidence, nuisance: Nuisance
 ) -> tuple[Tensor, Tensor]:
     """Two numbers for one patient; a vector and a matrix for several."""
-    centre = training_mean(algebra, evidence, nuisance) / nuisance.sigma_x
+    centre = training_mean(evidence, nuisance) / nuisance.sigma_x
     geometry = _one_patient if layout.rank is None else _several_patients
-    return geometry(algebra, layout, evidence, nuisance, centre)
+    return geometry(layout, evidence, nuisance, centre)
 
 
 def prediction_moments(
-    algebra: Algebra, layout: Layout, evidence: Evidence, effect: Tensor, nuisance: Nuisance
+    layout: Layout, evidence: Evidence, effect: Tensor, nuisance: Nuisance
 ) -> tuple[Tensor, Tensor]:
     """The prediction is normal with this mean and (co)variance."""
     e = evidence
-    reach, leverage = reach_and_leverage(algebra, layout, e, nuisance)
+    reach, leverage = reach_and_leverage(layout, e, nuisance)
     squared = effect**2
     constant = e.offset_mean + effect * e.mu_a_mean
     constant_variance = e.offset_variance + squared * e.mu_a_variance
@@ -109,28 +109,27 @@ def prediction_moments(
 
 
 def prediction_residual(
-    algebra: Algebra, layout: Layout, evidence: Evidence, effect: Tensor, nuisance: Nuisance
+    layout: Layout, evidence: Evidence, effect: Tensor, nuisance: Nuisance
 ) -> tuple[Tensor, Tensor]:
     """(r, log_scale), such that the log likelihood is −|r|²/2 − log_scale + a constant."""
-    xp = algebra.xp
-    mean, variance = prediction_moments(algebra, layout, evidence, effect, nuisance)
+    mean, variance = prediction_moments(layout, evidence, effect, nuisance)
     miss = evidence.prediction - mean
     if layout.rank is None:
-        return miss / xp.sqrt(variance), 0.5 * xp.log(variance)
-    root = algebra.cholesky(variance)
-    log_scale = xp.log(xp.diagonal(root, axis1=-2, axis2=-1)).sum(axis=-1)
-    return algebra.solve_lower(root, miss[..., None])[..., 0], log_scale
+        return miss / np.sqrt(variance), 0.5 * np.log(variance)
+    root = np.linalg.cholesky(variance)
+    log_scale = np.log(np.diagonal(root, axis1=-2, axis2=-1)).sum(axis=-1)
+    return np.linalg.solve(root, miss[..., None])[..., 0], log_scale
 
 
-def positive_values(algebra: Algebra, layout: Layout, evidence: Evidence, at: Tensor) -> Tensor:
+def positive_values(layout: Layout, evidence: Evidence, at: Tensor) -> Tensor:
     """sigma_a, sigma_y, sigma_x and the χ²s, from their unbounded coordinates."""
-    e, xp, end = evidence, algebra.xp, 2 + layout.covariates
-    return xp.concatenate(
+    e, end = evidence, 2 + layout.covariates
+    return np.concatenate(
         [
-            positive_value(algebra, e.sigma_a, at[..., :1]),
-            positive_value(algebra, e.sigma_y, at[..., 1:2]),
-            positive_value(algebra, e.sigma_x, at[..., 2:end]) + 1e-60,
-            e.degrees_of_freedom * xp.exp(at[..., end : layout.positives]) + 1e-60,
+            positive_value(e.sigma_a, at[..., :1]),
+            positive_value(e.sigma_y, at[..., 1:2]),
+            positive_value(e.sigma_x, at[..., 2:end]) + 1e-60,
+            e.degrees_of_freedom * np.exp(at[..., end : layout.positives]) + 1e-60,
         ],
         axis=-1,
     )
@@ -148,24 +147,24 @@ def split_nuisance(layout: Layout, positives: Tensor, normals: Tensor) -> Nuisan
     )
 
 
-def nuisance_at(algebra: Algebra, layout: Layout, evidence: Evidence, at: Tensor) -> Nuisance:
-    positives = positive_values(algebra, layout, evidence, at)
+def nuisance_at(layout: Layout, evidence: Evidence, at: Tensor) -> Nuisance:
+    positives = positive_values(layout, evidence, at)
     return split_nuisance(layout, positives, at[..., layout.positives :])
 
 
-def log_posterior(algebra: Algebra, layout: Layout, evidence: Evidence, point: Tensor) -> Tensor:
+def log_posterior(layout: Layout, evidence: Evidence, point: Tensor) -> Tensor:
     """Up to a constant. `point` is the effect's score, then the nuisance's coordinates."""
     e, end = evidence, 2 + layout.covariates
     score, at = point[..., 0], point[..., 1:]
-    nuisance = nuisance_at(algebra, layout, e, at)
+    nuisance = nuisance_at(layout, e, at)
     effect = e.effect_mean + e.effect_sd * score
-    residual, log_scale = prediction_residual(algebra, layout, e, effect, nuisance)
+    residual, log_scale = prediction_residual(layout, e, effect, nuisance)
     misfit = residual**2 if layout.rank is None else (residual**2).sum(axis=-1)
-    chi_squares = chi_square_log_prior(algebra, e.degrees_of_freedom, at[..., end : layout.positives])
+    chi_squares = chi_square_log_prior(e.degrees_of_freedom, at[..., end : layout.positives])
     return (
-        positive_log_prior(algebra, e.sigma_a, at[..., 0])
-        + positive_log_prior(algebra, e.sigma_y, at[..., 1])
-        + sigma_x_log_density(algebra, e, at[..., 2:end]).sum(axis=-1)
+        positive_log_prior(e.sigma_a, at[..., 0])
+        + positive_log_prior(e.sigma_y, at[..., 1])
+        + sigma_x_log_density(e, at[..., 2:end]).sum(axis=-1)
         + chi_squares.sum(axis=-1)
         - 0.5 * (score**2 + (at[..., layout.positives :] ** 2).sum(axis=-1) + misfit)
         - log_scale
@@ -173,47 +172,51 @@ def log_posterior(algebra: Algebra, layout: Layout, evidence: Evidence, point: T
 
 
 def _one_patient(
-    algebra: Algebra, layout: Layout, evidence: Evidence, nuisance: Nuisance, centre: Tensor
+    layout: Layout, evidence: Evidence, nuisance: Nuisance, centre: Tensor
 ) -> tuple[Tensor, Tensor]:
     """W matters only in the plane of x and the training mean, where it is a 2 × 2 Wishart."""
-    xp, total, n = algebra.xp, algebra.total, evidence.n
+    n = evidence.n
     x = evidence.x / nuisance.sigma_x
     first = nuisance.chi_squares[..., 0]
     if layout.intercept:
-        return 1.0, 1 / n + total((x - centre) ** 2) / first
-    centre_squared = total(centre**2)
+        return 1.0, 1 / n + _total((x - centre) ** 2) / first
+    centre_squared = _total(centre**2)
     gram = first + n * centre_squared
     if layout.covariates == 1:
-        return n * total(x * centre) / gram, total(x**2) / gram
+        return n * _total(x * centre) / gram, _total(x**2) / gram
     second = nuisance.chi_squares[..., 1]
-    length = xp.sqrt(centre_squared + 1e-100)
-    along = total(x * centre) / length
-    x_squared = total(x**2)
+    length = np.sqrt(centre_squared + 1e-100)
+    along = _total(x * centre) / length
+    x_squared = _total(x**2)
     # The floor keeps the root differentiable where x points along the training mean.
-    across_squared = xp.abs(x_squared - along**2) + 1e-14 * x_squared + 1e-100
-    along = along + nuisance.off_diagonals[..., 0] * xp.sqrt(across_squared / second)
+    across_squared = np.abs(x_squared - along**2) + 1e-14 * x_squared + 1e-100
+    along = along + nuisance.off_diagonals[..., 0] * np.sqrt(across_squared / second)
     return n * length * along / gram, along**2 / gram + across_squared / second
 
 
 def _several_patients(
-    algebra: Algebra, layout: Layout, evidence: Evidence, nuisance: Nuisance, centre: Tensor
+    layout: Layout, evidence: Evidence, nuisance: Nuisance, centre: Tensor
 ) -> tuple[Tensor, Tensor]:
-    xp, n, k = algebra.xp, evidence.n, layout.covariates
-    diagonal = xp.sqrt(nuisance.chi_squares)
-    entries = xp.concatenate([0 * diagonal[..., :1], diagonal, nuisance.off_diagonals], axis=-1)
+    n, k = evidence.n, layout.covariates
+    diagonal = np.sqrt(nuisance.chi_squares)
+    entries = np.concatenate([0 * diagonal[..., :1], diagonal, nuisance.off_diagonals], axis=-1)
     place = np.diag(1 + np.arange(k))
     place[np.tril_indices(k, -1)] = 1 + k + np.arange(layout.off_diagonals)
     root = entries[..., place]
-    x = algebra.solve_lower(root, evidence.x.T / nuisance.sigma_x[..., None])
-    centre = algebra.solve_lower(root, centre[..., None])
+    x = np.linalg.solve(root, evidence.x.T / nuisance.sigma_x[..., None])
+    centre = np.linalg.solve(root, centre[..., None])
     if layout.intercept:
-        apart = x - centre * evidence.ones
-        return evidence.ones, _outer(evidence.ones) / n + apart.mT @ apart
-    stretch = xp.sqrt(1 + n * (centre.mT @ centre))
-    overlap = centre.mT @ x
-    shrunk = x - n * centre * overlap / (stretch * (1 + stretch))
-    return (n * overlap / stretch**2)[..., 0, :], shrunk.mT @ shrunk
+        reach = evidence.ones
+    else:
+        reach = (n * (centre.mT @ x) / (1 + n * (centre.mT @ centre)))[..., 0, :]
+    apart = x - centre * reach[..., None, :]
+    return reach, apart.mT @ apart + _outer(reach) / n
 
 
 def _outer(vector: Tensor) -> Tensor:
     return vector[..., :, None] * vector[..., None, :]
+
+
+def _total(values: Tensor) -> Tensor:
+    """The sum over covariates. NumPy is slow to reduce an axis of length 1."""
+    return values[..., 0] if values.shape[-1] == 1 else values.sum(axis=-1)

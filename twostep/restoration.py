@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from twostep.arrays import NUMPY, Array
+from twostep.arrays import Array
 from twostep.beliefs import Beliefs, draw_parameters
 from twostep.evidence import Evidence, Layout
 from twostep.historical_model import Parameters
@@ -25,8 +25,8 @@ def restore(
 ) -> Parameters:
     """Every population parameter, for each posterior draw of the effect and the nuisance."""
     shape, rank = effect.shape, layout.rank or 1
-    reach, leverage = reach_and_leverage(NUMPY, layout, evidence, nuisance)
-    _, covariance = prediction_moments(NUMPY, layout, evidence, effect, nuisance)
+    reach, leverage = reach_and_leverage(layout, evidence, nuisance)
+    _, covariance = prediction_moments(layout, evidence, effect, nuisance)
     reach = np.asarray(reach)[..., None] if layout.rank is None else reach
     leverage, covariance = (m.reshape(*shape, rank, rank) for m in (leverage, covariance))
     x, column = np.atleast_2d(evidence.x), effect[..., None]
@@ -59,5 +59,5 @@ def restore(
 def _draw_mu_x(evidence: Evidence, nuisance: Nuisance, rng: np.random.Generator) -> Array:
     mean, variance = mu_x_given_x(evidence, nuisance.sigma_x)
     gain = variance / (variance + nuisance.sigma_x**2 / evidence.n)
-    mean = mean + gain * (training_mean(NUMPY, evidence, nuisance) - mean)
+    mean = mean + gain * (training_mean(evidence, nuisance) - mean)
     return np.asarray(rng.normal(mean, np.sqrt(variance * (1 - gain))))

@@ -30,7 +30,7 @@ class Result:
     close_call: bool
     """The CATE is within three numerical errors of the threshold, so `dose_with` is in doubt."""
     disagrees_with_exact: bool | None = None
-    """Set by the two reference engines. A result that disagrees does not count as converged."""
+    """Set by the engines that sample. A result that disagrees does not count as converged."""
     attempts: int
     seconds: float
 

@@ -9,8 +9,9 @@ from twostep.engines.standard_space import StandardSpace
 
 _DIFFERENCE_STEP = 1e-4
 _CLOSE_ENOUGH = 0.02  # in log density; importance weights correct what is left
-_NEGLIGIBLE = 60.0
+_NEGLIGIBLE = 50.0
 _MAX_STEPS = 60
+_LONGEST_STEP = 2.5  # a longer one can jump past the nearest solution to a poor, distant one
 
 
 class Conditionals(NamedTuple):
@@ -43,11 +44,14 @@ def find_conditionals(space: StandardSpace, score: Array, start: Array) -> Condi
     cost, jacobian, step, gain = _linearise(space, score, mode)
     damping = np.ones(len(score))
     for _ in range(_MAX_STEPS):
-        matters = cost - 3 * gain < cost.min() + _NEGLIGIBLE
-        active = np.flatnonzero(matters & (gain * damping > _CLOSE_ENOUGH))
+        behind = cost - cost.min()  # the less mass a node can hold, the less its precision matters
+        matters = behind - 3 * gain < _NEGLIGIBLE
+        active = np.flatnonzero(matters & (gain * damping > _CLOSE_ENOUGH + 0.03 * behind))
         if not len(active):
             break
-        trial = mode[active] + damping[active, None] * step[active]
+        length = np.sqrt((step[active] ** 2).sum(axis=-1)) + 1e-300
+        share = damping[active] * np.minimum(1, _LONGEST_STEP / length)
+        trial = mode[active] + share[:, None] * step[active]
         tried = _linearise(space, score[active], trial)
         better = tried[0] < cost[active]
         for kept, new in zip((mode, cost, jacobian, step, gain), (trial, *tried), strict=True):

@@ -1,24 +1,20 @@
-"""The reference engines can miss a mode while their diagnostics look sound."""
+"""A sampler can miss a mode or a tail while its diagnostics look sound. `exact` does not sample."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from twostep.engines import exact
 from twostep.engines.interface import Update
-from twostep.observations import Observations
-from twostep.scenario import Scenario
 
 
-def checked_against_exact(
-    update: Update, scenario: Scenario, seen: Observations, rng: np.random.Generator
-) -> Update:
-    """The same update, flagged if its effect is further from `exact` than chance allows."""
-    reference = exact.update(scenario, seen, rng)
+def checked_against(reference: Update, update: Update) -> Update:
+    """`update`, flagged if its effect is further from the reference than chance allows."""
     ours, right = update.effect, reference.effect
+    # An unresolved reference still exposes a missed mode, but says little about the last digits.
+    slack = 0.02 if reference.converged else 0.25
     disagrees = bool(
-        abs(ours.mean - right.mean) > 4 * np.hypot(ours.error, right.error) + 0.02 * right.sd
-        or abs(ours.sd - right.sd) > 4 * ours.error + 0.1 * right.sd
+        abs(ours.mean - right.mean) > 4 * np.hypot(ours.error, right.error) + slack * right.sd
+        or abs(ours.sd - right.sd) > 4 * right.error + (0.08 + slack) * right.sd
     )
-    trusted = update.converged and reference.converged and not disagrees
-    return replace(update, disagrees_with_exact=disagrees, converged=trusted)
+    converged = update.converged and not disagrees
+    return replace(update, disagrees_with_exact=disagrees, converged=converged)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twostep.arrays import NUMPY, Array
+from twostep.arrays import Array
 from twostep.engines.conditional_mode import Conditionals, find_conditionals
 from twostep.engines.standard_space import StandardSpace
 from twostep.likelihood import prediction_moments
@@ -18,6 +18,8 @@ _WORTH_RESOLVING = 30.0  # peaks this far below the highest, in log density, are
 _RESOLVED_DROP = 2.5
 _REAL_VALLEY = 0.25
 _MAX_ROUNDS = 25
+_MAX_NODES = 300
+_MAX_MODES = 4
 _SUBDIVISION = np.arange(8) / 8
 
 
@@ -47,8 +49,9 @@ def scan_effect(space: StandardSpace) -> Scan:
     nodes, neck = _first_nodes(space)
     found = find_conditionals(space, nodes, np.zeros((len(nodes), space.dimension)))
     for _ in range(_MAX_ROUNDS):
+        _adopt_better_neighbours(space, found)
         nodes = _nodes_for_unresolved_peaks(found.score, found.log_density)
-        if not len(nodes):
+        if not len(nodes) or len(found.score) > _MAX_NODES:
             break
         more = find_conditionals(space, nodes, found.modes_at(nodes))
         _, order = np.unique(np.concatenate([found.score, nodes]), return_index=True)
@@ -74,7 +77,7 @@ def _first_nodes(space: StandardSpace) -> tuple[Array, tuple[float, float] | Non
     if e.effect_sd == 0:
         return np.linspace(-12, 12, 25), None
     typical = space.nuisance(np.zeros((2, space.dimension)))
-    means, variances = prediction_moments(NUMPY, space.layout, e, np.array([0.0, 1.0]), typical)
+    means, variances = prediction_moments(space.layout, e, np.array([0.0, 1.0]), typical)
     means, variances = means.reshape(2, rank), variances.reshape(2, rank, rank)
     miss, slope, growth = e.prediction - means[0], means[1] - means[0], variances[1] - variances[0]
 
@@ -107,6 +110,25 @@ def _spread(centre: float, width: float, reach: float, step: float) -> Array:
     return np.asarray(centre + width * np.sinh(step * np.arange(-count, count + 1)))
 
 
+def _adopt_better_neighbours(space: StandardSpace, found: Conditionals) -> None:
+    """Reach is not monotone in the training mean, so a search can end on a poor second solution."""
+    for _ in range(8):
+        density, left = found.log_density, np.arange(len(found.score) - 1)
+        rises = density[1:] > density[:-1]
+        better, worse = left + rises, left + ~rises
+        jumps = (np.diff(found.mode, axis=0) ** 2).sum(axis=1) > 2
+        doubtful = jumps & (density[better] > density.max() - _WORTH_RESOLVING)
+        if not doubtful.any():
+            return
+        worse = worse[doubtful]
+        retried = find_conditionals(space, found.score[worse], found.mode[better[doubtful]])
+        improved = retried.log_density > density[worse] + 0.5 + 0.05 * (density.max() - density[worse])
+        if not improved.any():
+            return
+        for kept, new in zip(found, retried, strict=True):
+            kept[worse[improved]] = new[improved]
+
+
 def _nodes_for_unresolved_peaks(score: Array, log_density: Array) -> Array:
     rise, gap = np.diff(log_density), np.diff(score)
     left, right = rise[:-1], -rise[1:]
@@ -123,19 +145,21 @@ def _nodes_for_unresolved_peaks(score: Array, log_density: Array) -> Array:
     return (score[:-1][split, None] + gap[split, None] * np.arange(1, 6) / 6).ravel()
 
 
-def _valleys(log_density: Array) -> Array:
-    """The lowest node between each two hills."""
-    values = log_density.tolist()
+def _valleys(log_density: Array, depth: float = _REAL_VALLEY) -> Array:
+    """The lowest node between each two hills. A jagged density keeps only its deepest valleys."""
+    values = np.maximum(log_density, log_density.max() - 2 * _WORTH_RESOLVING).tolist()
     valleys, top, bottom = [], 0, 0
     for node, value in enumerate(values):
-        fallen = values[top] - values[bottom] > _REAL_VALLEY
-        if fallen and value - values[bottom] > _REAL_VALLEY:
+        fallen = values[top] - values[bottom] > depth
+        if fallen and value - values[bottom] > depth:
             valleys.append(bottom)
             top = bottom = node
         elif value > values[top]:
             top = bottom = node
         elif value < values[bottom]:
             bottom = node
+    if len(valleys) >= _MAX_MODES:
+        return _valleys(log_density, 1.5 * depth)
     return np.array(valleys, dtype=int)
 
 

@@ -18,8 +18,11 @@ from twostep.historical_model import Parameters
 from twostep.observations import Observations
 from twostep.restoration import restore
 from twostep.scenario import Scenario
+from twostep.settings import Inference
 
 TOLERANCE = 0.004  # the standard error allowed on the mean and the sd, as a share of the sd
+_BUDGET = 1e8  # nodes × points × variables of one attempt: a few seconds
+_TABLE_ERROR = 0.001  # from interpolating quantiles, in the same units as the tolerance
 _VALUES_AT_ONCE = 1_000_000
 _MOST_POINT_VALUES = 20_000_000
 
@@ -35,10 +38,12 @@ class Level(NamedTuple):
 
 
 LEVELS = (
-    Level(128, 0.25, 18, defensive=False),
-    Level(1024, 0.18, 26),
-    Level(8192, 0.12, 36),
-    Level(65536, 0.08, 48),
+    Level(128, 0.17, 16, defensive=False),
+    Level(1024, 0.15, 24),
+    Level(8192, 0.11, 36),
+    Level(65536, 0.1, 40),
+    Level(262144, 0.08, 48),
+    Level(1048576, 0.06, 48),
 )
 
 
@@ -54,16 +59,26 @@ def update(
 ) -> Update:
     beliefs = prior_beliefs(scenario)
     space = StandardSpace(*condense(scenario, beliefs, seen))
-    scan = scan_effect(space)
-    harder = [Level(65536 * 4**extra, 0.05, 60) for extra in range(1, min(effort, 2) + 1)]
-    attempts = 0
-    for level in (*LEVELS, *harder):
-        if level.points * space.dimension > _MOST_POINT_VALUES:
+    return solve(space, scan_effect(space), beliefs, scenario.inference, rng, _BUDGET * 4**effort)
+
+
+def solve(
+    space: StandardSpace,
+    scan: Scan,
+    beliefs: Beliefs,
+    settings: Inference,
+    rng: np.random.Generator,
+    budget: float,
+) -> Update:
+    """Refine until the error is within tolerance, or the next level would exceed `budget`."""
+    attempts, integral = 1, _integrate(space, scan, LEVELS[0])
+    for level in LEVELS[1:]:
+        values = level.points * space.dimension
+        if integral.resolved or values > _MOST_POINT_VALUES:
             break
-        attempts += 1
-        integral = _integrate(space, scan, level)
-        if integral.resolved:
+        if values * len(_grid(scan, level, 0.0)[0]) > budget:
             break
+        attempts, integral = attempts + 1, _integrate(space, scan, level)
 
     score, mean, sd = integral.score, space.evidence.effect_mean, space.evidence.effect_sd
     effect = EffectSummary(
@@ -72,7 +87,7 @@ def update(
         sd * score.error,
         score.p_negative if sd else float(mean < 0),
     )
-    shape = (scenario.inference.chains, scenario.inference.draws)
+    shape = (settings.chains, settings.draws)
     draw = partial(_draw, space, beliefs, integral, shape, attempts, rng)
     return Update(effect, integral.resolved and space.proper, attempts, draw)
 
@@ -91,7 +106,7 @@ def _integrate(space: StandardSpace, scan: Scan, level: Level) -> _Integral:
     sampling_error = _moments(score, by_replicate).std(axis=-1, ddof=1) / np.sqrt(REPLICATES)
     grid_error = np.abs(_moments(score[::2], mass[::2]) - moments)
     cut_off = (mass * (1 + ((score - mean) / sd) ** 2))[[0, -1]].sum() * sd / level.step
-    error = np.hypot(sampling_error, grid_error) + cut_off
+    error = np.sqrt(sampling_error**2 + grid_error**2 + (_TABLE_ERROR * sd) ** 2) + cut_off
 
     # Replicates can agree while all of them miss something, so the weights must look sound too.
     if level.defensive:

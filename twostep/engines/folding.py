@@ -10,45 +10,48 @@ from typing import NamedTuple
 
 import numpy as np
 
-from twostep.arrays import Algebra, Array, Tensor
+from twostep.arrays import Array
 from twostep.engines.conditional_mode import find_conditionals
 from twostep.engines.effect_scan import Scan
 from twostep.engines.standard_space import StandardSpace
 
 _NEGLIGIBLE = 1e-6  # a mode's share of the mass and of the variance
+_HEAVY_TAILS = 1.5  # a mode's sd over the width of its top
 
 
 class Folding(NamedTuple):
-    log_weights: Tensor
+    log_weights: Array
     """Shape (2, components): log(π_j / width_j), then the log volume of each map."""
-    maps: Tensor
+    maps: Array
     """Shape (components, 3, dimension): a centre, a scale, and a slope on the effect."""
 
-    def points(self, v: Tensor) -> Tensor:
+    def points(self, v: Array) -> Array:
         """θ_j(v), with the components on the second last axis."""
         v = v[..., None, :]
         return self.maps[:, 0] + self.maps[:, 1] * v + self.maps[:, 2] * v[..., :1]
 
-    def log_claims(self, algebra: Algebra, scores: Tensor) -> Tensor:
+    def log_claims(self, scores: Array) -> Array:
         """The log of each component's share at its own score, times its map's volume."""
-        xp = algebra.xp
         distance = (scores[..., None] - self.maps[:, 0, 0]) / self.maps[:, 1, 0]
         terms = self.log_weights[0] - 0.5 * distance**2
         terms = terms - terms.max(axis=-1, keepdims=True)
-        own = xp.diagonal(terms, axis1=-2, axis2=-1)
-        return self.log_weights[1] + own - xp.log(xp.exp(terms).sum(axis=-1))
+        own = np.diagonal(terms, axis1=-2, axis2=-1)
+        return np.asarray(self.log_weights[1] + own - np.log(np.exp(terms).sum(axis=-1)))
 
 
 def fold(space: StandardSpace, scan: Scan, *, finely: bool) -> Folding:
-    """One component for each mode; `finely`, two, which also tames skew and funnels."""
+    """One component for each mode; three where the tails are heavy, or `finely`."""
     mass, centre, width = np.array([(m.mass, m.mean, m.sd) for m in scan.modes]).T
     main = mass.argmax()
     matters = mass * (1 + ((centre - centre[main]) / width[main]) ** 2) > _NEGLIGIBLE
     mass, centre, width = mass[matters], centre[matters], width[matters]
-    if finely:
-        tops = np.array([(m.peak, m.width) for m in scan.modes])[matters].T
+    peak, top_width = np.array([(m.peak, m.width) for m in scan.modes])[matters].T
+    if finely or scan.modes[main].sd > _HEAVY_TAILS * scan.modes[main].width:
         mass, centre, width = _fit_mixture(
-            scan, np.tile(mass, 2), np.append(centre, tops[0]), np.append(1.5 * width, tops[1] / 2)
+            scan,
+            np.concatenate([mass, mass, mass / 10]),
+            np.concatenate([peak, centre, centre]),
+            np.concatenate([top_width / 2, width, 3 * width]),
         )
 
     at = find_conditionals(space, centre, scan.conditionals.modes_at(centre))

@@ -10,7 +10,8 @@ import numpy as np
 
 from twostep.arrays import Array, Tensor
 from twostep.beliefs import prior_beliefs
-from twostep.engines.cross_check import checked_against_exact
+from twostep.engines import exact
+from twostep.engines.cross_check import checked_against
 from twostep.engines.interface import Update
 from twostep.engines.libraries import pm, pt
 from twostep.engines.sampling import compile_once, diagnose, sample, summarise, until_healthy
@@ -40,10 +41,10 @@ def update(
         "in_use": (np.arange(rows) < predictor.n).astype(float),
         "averaging": (np.arange(rows) < predictor.n) * predictor.intercept / predictor.n,
     }
-    model = compile_once((__name__, rows, seen.x.size), partial(_build_model, sizes, data))
+    model = compile_once((__name__, rows, seen.x.size), partial(_build_model, sizes, data), cached=True)
     attempt = partial(_attempt, model.with_data(**data), sizes, rng)
     sampled = until_healthy(attempt, scenario.inference, effort)
-    return checked_against_exact(sampled, scenario, seen, rng)
+    return checked_against(exact.update(scenario, seen, rng), sampled)
 
 
 def _build_model(sizes: list[int], data: dict[str, Array]) -> Any:

@@ -5,13 +5,16 @@ from functools import partial
 import numpy as np
 from scipy.special import softmax
 
-from twostep.arrays import NUMPY, Array
+from twostep.arrays import Array
 from twostep.beliefs import Beliefs, prior_beliefs
+from twostep.engines import exact
+from twostep.engines.cross_check import checked_against
 from twostep.engines.effect_scan import Scan, scan_effect
 from twostep.engines.folding import Folding, fold
 from twostep.engines.interface import Update
 from twostep.engines.sampling import compile_once, diagnose, sample, summarise, until_healthy
-from twostep.engines.reduced_model import build_model, model_data
+from twostep.engines.fused_density import pack
+from twostep.engines.reduced_model import build_model
 from twostep.engines.standard_space import StandardSpace
 from twostep.evidence import condense
 from twostep.likelihood import log_posterior, nuisance_at
@@ -20,13 +23,20 @@ from twostep.restoration import restore
 from twostep.scenario import Scenario
 from twostep.settings import Inference
 
+_CROSS_CHECK_BUDGET = 4e6  # keeps it cheaper than the sampling that it checks
+
 
 def update(
     scenario: Scenario, seen: Observations, rng: np.random.Generator, effort: int = 0
 ) -> Update:
     beliefs = prior_beliefs(scenario)
     space = StandardSpace(*condense(scenario, beliefs, seen))
-    attempt = partial(_attempt, space, scan_effect(space), beliefs, rng)
+    scan = scan_effect(space)
+    reference = exact.solve(space, scan, beliefs, scenario.inference, rng, _CROSS_CHECK_BUDGET)
+
+    def attempt(settings: Inference, stronger: bool) -> Update:
+        return checked_against(reference, _attempt(space, scan, beliefs, rng, settings, stronger))
+
     return until_healthy(attempt, scenario.inference, effort)
 
 
@@ -40,9 +50,11 @@ def _attempt(
 ) -> Update:
     layout, evidence = space.layout, space.evidence
     folding = fold(space, scan, finely=stronger)
-    data = model_data(layout, evidence, folding)
-    model = compile_once(layout, partial(build_model, layout, data))
-    draws, divergences = sample(model.with_data(**data), settings, rng, ["v"])
+    dimension, several = 1 + space.dimension, layout.rank is not None
+    build = partial(build_model, dimension, several=several)
+    model = compile_once((__name__, dimension, several), build, cached=False)
+    model = model.with_data(packed=pack(layout, evidence, folding))
+    draws, divergences = sample(model, settings, rng, ["v"])
 
     candidates = folding.points(draws["v"])
     shares = _shares(space, folding, candidates)
@@ -60,7 +72,7 @@ def _attempt(
             evidence,
             beliefs,
             space.effect(points[..., 0]),
-            nuisance_at(NUMPY, layout, evidence, points[..., 1:]),
+            nuisance_at(layout, evidence, points[..., 1:]),
             rng,
         ),
         diagnostics=diagnostics,
@@ -72,6 +84,6 @@ def _shares(space: StandardSpace, folding: Folding, candidates: Array) -> Array:
     if len(folding.maps) == 1:
         return np.ones(candidates.shape[:-1])
     with np.errstate(all="ignore"):
-        terms = np.stack([log_posterior(NUMPY, space.layout, space.evidence, c) for c in candidates])
-    terms += folding.log_claims(NUMPY, candidates[..., 0])
+        terms = np.stack([log_posterior(space.layout, space.evidence, c) for c in candidates])
+    terms += folding.log_claims(candidates[..., 0])
     return np.asarray(softmax(np.where(np.isnan(terms), -np.inf, terms), axis=-1))

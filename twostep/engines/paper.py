@@ -13,7 +13,8 @@ import numpy as np
 
 from twostep.arrays import Tensor
 from twostep.beliefs import Beliefs, prior_beliefs
-from twostep.engines.cross_check import checked_against_exact
+from twostep.engines import exact
+from twostep.engines.cross_check import checked_against
 from twostep.engines.interface import Update
 from twostep.engines.libraries import pm
 from twostep.engines.sampling import diagnose, summarise, until_healthy
@@ -29,7 +30,7 @@ def update(
     beliefs = prior_beliefs(scenario)
     attempt = partial(_attempt, _build_model(scenario, beliefs, seen), beliefs, rng)
     sampled = until_healthy(attempt, scenario.inference, effort)
-    return checked_against_exact(sampled, scenario, seen, rng)
+    return checked_against(exact.update(scenario, seen, rng), sampled)
 
 
 def _build_model(scenario: Scenario, beliefs: Beliefs, seen: Observations) -> Any:

@@ -3,12 +3,14 @@
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pyarrow
+from filelock import FileLock
 
 from twostep.arrays import Array
 from twostep.engines.interface import Diagnostics, EffectSummary, Update
@@ -21,16 +23,18 @@ _compiling = threading.Lock()
 _compiled: dict[object, Any] = {}
 
 
-def compile_once(key: object, build: Callable[[], Any]) -> Any:
+def compile_once(key: object, build: Callable[[], Any], *, cached: bool) -> Any:
     """The model that `build` makes, compiled on the first call with this key.
 
     Chains start within 1 of 0 in every unbounded coordinate, whatever data the model was
-    compiled with, so a result does not depend on which task a worker met first.
+    compiled with, so a result does not depend on which task a worker met first. `cached`
+    keeps a large graph's parts on disk, at the price of processes taking turns to compile.
     """
     with _compiling:
         if key not in _compiled:
-            # No C compiler and no cache on disk: workers that compile together share nothing.
-            with pytensor.config.change_flags(cxx="", mode="FAST_COMPILE", numba__cache=False):
+            config = pytensor.config
+            turn = FileLock(config.base_compiledir / "twostep.lock") if cached else nullcontext()
+            with turn, config.change_flags(cxx="", mode="FAST_COMPILE", numba__cache=cached):
                 model = nutpie.compile_pymc_model(build())
             start = partial(_starting_point, model.n_dim)
             _compiled[key] = replace(model, initial_point_func=start)

@@ -10,7 +10,7 @@ from functools import lru_cache, partial
 import numpy as np
 from scipy.special import ndtri_exp
 
-from twostep.arrays import NUMPY, Array
+from twostep.arrays import Array
 from twostep.evidence import Evidence, Layout, PositivePrior
 from twostep.likelihood import (
     Nuisance,
@@ -42,7 +42,7 @@ class StandardSpace:
         k = layout.covariates
         self.positives = layout.positives
         self.dimension = self.positives + k + layout.off_diagonals
-        sigma_x, covered = _quantiles(partial(sigma_x_log_density, NUMPY, evidence))
+        sigma_x, covered = _quantiles(partial(sigma_x_log_density, evidence))
         self._coordinates = np.hstack(
             [
                 _sigma_quantiles(float(evidence.sigma_a.ratio)),
@@ -51,7 +51,7 @@ class StandardSpace:
                 *map(_chi_square_quantiles, evidence.degrees_of_freedom),
             ]
         )
-        self._values = positive_values(NUMPY, layout, evidence, self._coordinates)
+        self._values = positive_values(layout, evidence, self._coordinates)
         # An x at exactly a certain mu_x piles unbounded mass against sigma_x = 0.
         lowest = _look_up(self._values, np.full(self.positives, -4.0))[2 : 2 + k]
         self.proper = covered and bool((lowest > 1e-20).all())
@@ -75,7 +75,6 @@ class StandardSpace:
         size = max(1, _VALUES_AT_ONCE // self.dimension)
         parts = [
             prediction_residual(
-                NUMPY,
                 self.layout,
                 self.evidence,
                 effect[start : start + size],
@@ -99,7 +98,7 @@ def _look_up(table: Array, z: Array) -> Array:
 
 @lru_cache(maxsize=256)
 def _sigma_quantiles(ratio: float) -> Array:
-    return _quantiles(partial(positive_log_prior, NUMPY, PositivePrior(0, 1, ratio)))[0]
+    return _quantiles(partial(positive_log_prior, PositivePrior(0, 1, ratio)))[0]
 
 
 @lru_cache(maxsize=1024)
@@ -107,7 +106,7 @@ def _chi_square_quantiles(degrees: float) -> Array:
     sd = np.sqrt(2 / degrees)
 
     def log_density(scaled: Array) -> Array:
-        return np.asarray(chi_square_log_prior(NUMPY, degrees, np.minimum(sd * scaled, 200)))
+        return np.asarray(chi_square_log_prior(degrees, np.minimum(sd * scaled, 200)))
 
     return np.asarray(sd * _quantiles(log_density)[0])
 
