@@ -1,6 +1,8 @@
 """A sweep's plan: panels of cells, times patients. It is stored with the sweep."""
 
 import hashlib
+import json
+import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -23,7 +25,7 @@ class Cell:
 
 @dataclass(frozen=True)
 class Panel:
-    """Cells that are compared with each other. A listed cell may set only some of `keys`."""
+    """Cells that differ in `keys`. A cell may set fewer keys, or more that are fixed for all."""
 
     name: str
     keys: tuple[str, ...]
@@ -82,7 +84,23 @@ class Plan:
             for patient in range(self.patient_count):
                 yield self.key(cell, patient)
 
+    def simulate_command(self, cell: Cell, patient: int, effort: int = 0) -> str:
+        """A shell command that repeats one task."""
+        words = ["twostep", "simulate", "--seed", str(self.seed), "--patient", str(patient)]
+        if (x := self.x(patient)) is not None:
+            words.append("--x=" + ",".join(map(repr, x)))
+        if effort:
+            words += ["--effort", str(effort)]
+        for key, value in {**self._departures, **cell.values}.items():
+            words += ["--set", f"{key}={as_text(value)}"]
+        return shlex.join(words)
+
     @cached_property
     def _departures(self) -> dict[str, Any]:
         defaults = _DEFAULTS.stated_values()
         return {key: value for key, value in self.base.items() if value != defaults[key]}
+
+
+def as_text(value: Any) -> str:
+    """A value as a spec or `--set` would have it."""
+    return value if isinstance(value, str) else json.dumps(value)

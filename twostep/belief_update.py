@@ -37,7 +37,9 @@ def posterior(
     rng = engine_stream(scenario, seed, patient)
     update = engine.update(scenario, seen, rng, effort)
     if not update.converged:
-        warnings.warn("This posterior did not converge. Try effort=1.", RuntimeWarning, stacklevel=2)
+        warnings.warn(
+            "This posterior did not converge. Try effort=1.", RuntimeWarning, stacklevel=2
+        )
 
     after = update.draw()
     before = draw_parameters(prior_beliefs(scenario), after.effect.shape, rng)

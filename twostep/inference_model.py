@@ -59,4 +59,6 @@ def as_dataset(draws: dict[str, Any]) -> Any:
         variables[name] = (("chain", "draw", "covariate")[: values.ndim], values)
     dataset = xarray.Dataset(variables)
     sizes = dataset.sizes.items()
-    return dataset.assign_coords({dim: np.arange(size) + (dim == "covariate") for dim, size in sizes})
+    return dataset.assign_coords(
+        {dim: np.arange(size) + (dim == "covariate") for dim, size in sizes}
+    )

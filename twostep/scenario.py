@@ -3,6 +3,8 @@
 import hashlib
 import json
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from difflib import get_close_matches
 from operator import attrgetter
 from typing import Any, Self
 
@@ -22,6 +24,7 @@ KEYS = (
     *(f"decision.{name}" for name in Decision.model_fields),
     *(f"inference.{name}" for name in Inference.model_fields),
 )
+_KEY_SET = frozenset(KEYS)
 _read_all_keys = attrgetter(*KEYS)
 
 
@@ -41,26 +44,22 @@ class Scenario(Section):
     def with_values(self, values: Mapping[str, Any]) -> "Scenario":
         """A copy with these dotted keys set. Raises ScenarioError with every fault it finds."""
         changes = dict(_dotted(values))
-        problems = [Problem(key, unknown_key(key)) for key in changes if key not in KEYS]
-        while True:
-            for problem in problems:
-                changes.pop(problem.key, None)
+        if changes.keys() <= _KEY_SET:
+            with suppress(ValidationError):
+                return self._changed(changes)
+        problems: list[Problem] = []
+        for key, value in list(changes.items()):
             try:
-                scenario = self._changed(changes)
-                break
-            except ValidationError as error:
-                # Faults between keys show only once each key is sound: drop the bad ones and retry.
-                found = _problems_of(error)
-                unusable = {problem.key for problem in problems}
-                problems += [p for p in found if unusable.isdisjoint((p.key, *p.related))]
-                if not any(problem.key in changes and not problem.related for problem in found):
-                    raise ScenarioError(problems) from None
-                for problem in found:
-                    if not problem.related:
-                        changes.pop(problem.key, None)
-        if problems:
-            raise ScenarioError(problems)
-        return scenario
+                checked_value(key, value)
+            except ScenarioError as error:
+                problems += error.problems
+                del changes[key]
+        unusable = {problem.key for problem in problems}
+        try:
+            self._changed(changes)
+        except ValidationError as error:
+            problems += [p for p in _problems_of(error) if unusable.isdisjoint(p.related)]
+        raise ScenarioError(problems)
 
     def stated_values(self) -> dict[str, Any]:
         """Every dotted key; a prior mean that follows the world is None."""
@@ -101,6 +100,19 @@ class Scenario(Section):
         return self
 
 
+def checked_value(key: str, value: Any) -> Any:
+    """One key's value as a scenario would hold it, checked without regard to the other keys."""
+    if key not in _KEY_SET:
+        raise ScenarioError([Problem(key, unknown_key(key))])
+    section, *path = key.split(".")
+    given = {path[0]: value if len(path) == 1 else {path[1]: value}}
+    try:
+        checked = Scenario.model_fields[section].default.model_validate(given)
+    except ValidationError as error:
+        raise ScenarioError(Problem(key, p.message) for p in _problems_of(error)) from None
+    return attrgetter(".".join(path))(checked)
+
+
 def unknown_key(key: str) -> str:
     """What to tell a user who wrote a key that no scenario has."""
     below = [known for known in KEYS if known.startswith(f"{key}.")]
@@ -109,7 +121,10 @@ def unknown_key(key: str) -> str:
     ending = [known for known in KEYS if known.endswith(f".{key}") or f".{key}." in known]
     if ending:
         return f"unknown key. Did you mean {' or '.join(ending[:3])}?"
-    return f"unknown key. {suggestion(key, KEYS)}"
+    section = key.partition(".")[0]
+    close = get_close_matches(key.lower(), KEYS, n=1, cutoff=0.6)
+    siblings = [known for known in KEYS if known.startswith(f"{section}.")]
+    return f"unknown key. {suggestion(key, close or siblings or Scenario.model_fields)}"
 
 
 def _dotted(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -122,7 +122,9 @@ def _adopt_better_neighbours(space: StandardSpace, found: Conditionals) -> None:
             return
         worse = worse[doubtful]
         retried = find_conditionals(space, found.score[worse], found.mode[better[doubtful]])
-        improved = retried.log_density > density[worse] + 0.5 + 0.05 * (density.max() - density[worse])
+        improved = retried.log_density > density[worse] + 0.5 + 0.05 * (
+            density.max() - density[worse]
+        )
         if not improved.any():
             return
         for kept, new in zip(found, retried, strict=True):

@@ -115,7 +115,9 @@ def _integrate(space: StandardSpace, scan: Scan, level: Level) -> _Integral:
         trusted = mass @ evenness > 0.9 and mass @ (nodes.jacobian**2).sum(axis=(1, 2)) < 2
     off_table = mass @ (np.abs(nodes.mode[:, : space.positives]).max(axis=1) > TABLE_REACH - 5)
     resolved = bool(trusted and off_table < 1e-6 and error.max() <= TOLERANCE * sd)
-    summary = EffectSummary(float(mean), float(sd), float(error[0]), _share_below(score, mass, zero))
+    summary = EffectSummary(
+        float(mean), float(sd), float(error[0]), _share_below(score, mass, zero)
+    )
     return _Integral(nodes, mass, summary, resolved)
 
 

@@ -61,7 +61,13 @@ def fold(space: StandardSpace, scan: Scan, *, finely: bool) -> Folding:
     modes_at = scan.conditionals.modes_at
     middle, low, high, left, right = space.coordinates(
         np.stack(
-            [at.mode, at.mode - sd, at.mode + sd, modes_at(centre - width), modes_at(centre + width)]
+            [
+                at.mode,
+                at.mode - sd,
+                at.mode + sd,
+                modes_at(centre - width),
+                modes_at(centre + width),
+            ]
         )
     )
     of_effect = np.stack([centre, width, 0 * centre], axis=1)[..., None]
@@ -70,7 +76,9 @@ def fold(space: StandardSpace, scan: Scan, *, finely: bool) -> Folding:
     return Folding(np.stack([np.log(mass / width), np.log(maps[:, 1]).sum(axis=-1)]), maps)
 
 
-def _fit_mixture(scan: Scan, mass: Array, centre: Array, width: Array) -> tuple[Array, Array, Array]:
+def _fit_mixture(
+    scan: Scan, mass: Array, centre: Array, width: Array
+) -> tuple[Array, Array, Array]:
     """Expectation-maximisation on the scanned density."""
     score, narrowest = scan.score[:, None], width / 4
     for _ in range(30):

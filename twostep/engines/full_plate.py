@@ -41,7 +41,9 @@ def update(
         "in_use": (np.arange(rows) < predictor.n).astype(float),
         "averaging": (np.arange(rows) < predictor.n) * predictor.intercept / predictor.n,
     }
-    model = compile_once((__name__, rows, seen.x.size), partial(_build_model, sizes, data), cached=True)
+    model = compile_once(
+        (__name__, rows, seen.x.size), partial(_build_model, sizes, data), cached=True
+    )
     attempt = partial(_attempt, model.with_data(**data), sizes, rng)
     sampled = until_healthy(attempt, scenario.inference, effort)
     return checked_against(exact.update(scenario, seen, rng), sampled)

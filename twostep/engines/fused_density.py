@@ -243,7 +243,9 @@ def _pull_back_outcome_terms(
 ) -> None:
     d_effect, d_constant, d_constant_variance, d_row_variance = seeds
     of_square = d_constant_variance * terms[_MU_A_VARIANCE] + d_row_variance * work[_SIGMA, 0] ** 2
-    gradient[0] += terms[_EFFECT_SD] * (d_effect + d_constant * terms[_MU_A] + 2 * effect * of_square)
+    gradient[0] += terms[_EFFECT_SD] * (
+        d_effect + d_constant * terms[_MU_A] + 2 * effect * of_square
+    )
     work[_D_SIGMA, 0] = 2 * d_row_variance * effect**2 * work[_SIGMA, 0]
     work[_D_SIGMA, 1] = 2 * d_row_variance * work[_SIGMA, 1]
 

@@ -1,4 +1,4 @@
-"""Which scenarios an engine can serve. Light enough to ask before a sweep starts."""
+"""What an engine can serve and may use. Light enough to ask before a sweep starts."""
 
 from collections.abc import Iterator
 
@@ -6,6 +6,7 @@ from twostep.errors import Problem
 from twostep.scenario import Scenario
 
 MAX_FULL_PLATE_VALUES = 1000
+THREADS_VARIABLE = "TWOSTEP_THREADS"  # caps a sampler's threads; it would count the host's CPUs
 
 
 def refusals(scenario: Scenario) -> list[Problem]:
@@ -13,7 +14,9 @@ def refusals(scenario: Scenario) -> list[Problem]:
     engine = scenario.inference.engine
     return [
         Problem(
-            key, f"the {engine} engine {why}. Change it, or use nuts or exact.", ("inference.engine",)
+            key,
+            f"the {engine} engine {why}. Change it, or use nuts or exact.",
+            ("inference.engine",),
         )
         for key, why in _reasons(scenario)
     ]

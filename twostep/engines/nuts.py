@@ -11,10 +11,10 @@ from twostep.engines import exact
 from twostep.engines.cross_check import checked_against
 from twostep.engines.effect_scan import Scan, scan_effect
 from twostep.engines.folding import Folding, fold
-from twostep.engines.interface import Update
-from twostep.engines.sampling import compile_once, diagnose, sample, summarise, until_healthy
 from twostep.engines.fused_density import pack
+from twostep.engines.interface import Update
 from twostep.engines.reduced_model import build_model
+from twostep.engines.sampling import compile_once, diagnose, sample, summarise, until_healthy
 from twostep.engines.standard_space import StandardSpace
 from twostep.evidence import condense
 from twostep.likelihood import log_posterior, nuisance_at
@@ -58,7 +58,9 @@ def _attempt(
 
     candidates = folding.points(draws["v"])
     shares = _shares(space, folding, candidates)
-    drawn = (shares.cumsum(axis=-1)[..., :-1] < rng.uniform(size=shares[..., :1].shape)).sum(axis=-1)
+    drawn = (shares.cumsum(axis=-1)[..., :-1] < rng.uniform(size=shares[..., :1].shape)).sum(
+        axis=-1
+    )
     points = np.take_along_axis(candidates, drawn[..., None, None], axis=2)[:, :, 0]
     # Drawing the component at random would hide a stuck chain, so v is diagnosed as well.
     watched = points if len(folding.maps) == 1 else np.concatenate([points, draws["v"]], axis=-1)

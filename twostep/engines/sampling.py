@@ -15,9 +15,8 @@ from filelock import FileLock
 from twostep.arrays import Array
 from twostep.engines.interface import Diagnostics, EffectSummary, Update
 from twostep.engines.libraries import arviz, nutpie, pytensor
+from twostep.engines.limits import THREADS_VARIABLE
 from twostep.settings import Inference
-
-THREADS_VARIABLE = "TWOSTEP_THREADS"
 
 _compiling = threading.Lock()
 _compiled: dict[object, Any] = {}
@@ -68,7 +67,9 @@ def sample(
     draws = {
         name: np.stack([_values(chain, name, settings.draws) for chain in chains]) for name in names
     }
-    return draws, sum(int(_values(chain, "diverging", settings.draws).sum()) for chain in statistics)
+    return draws, sum(
+        int(_values(chain, "diverging", settings.draws).sum()) for chain in statistics
+    )
 
 
 def diagnose(variables: Array, divergences: int) -> Diagnostics:
@@ -108,7 +109,7 @@ def until_healthy(
 
 
 def _escalation(settings: Inference, effort: int) -> Iterator[tuple[Inference, bool]]:
-    for factor, rejection in ((1, 1.0), (2, 0.2)):
+    for factor, rejection in ((1, 1.0), (2, 0.05)):
         scale = factor * 4**effort
         accept = 1 - (1 - settings.target_accept) * rejection / 3**effort
         changes = {"tune": scale * settings.tune, "draws": scale * settings.draws}

@@ -1,0 +1,160 @@
+"""Where, along a one-key panel, support starts or stops helping or harming."""
+
+import logging
+import statistics
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+from numpy.typing import ArrayLike
+
+from sweeps.spec import planning
+from sweeps.spec.panels import WHOLE_KEYS, spaced
+from sweeps.spec.source import Overrides, Spec
+from tracking.plan import Cell, Panel, Plan
+from tracking.wording import is_number
+from twostep.errors import InputError
+from twostep.support_effect import simulate
+
+_LEAST_SCAN_STEPS = 120
+_PRECISION = 1e-4  # as a share of one step of the scan
+
+log = logging.getLogger("twostep")
+
+
+@dataclass(frozen=True)
+class Boundary:
+    """For a whole-number key, `at` is the first value with the verdict `above`."""
+
+    at: float
+    below: str
+    above: str
+    uncertain: bool = False
+    """An unconverged result took part in placing it."""
+
+
+class _Probe(NamedTuple):
+    value: float
+    verdict: str
+    margin: float
+    """The typical patient's CATE less the threshold."""
+    converged: bool
+
+
+def boundary(
+    spec: Spec,
+    overrides: Overrides = (),
+    *,
+    x: ArrayLike | None = None,
+    prediction: float | None = None,
+) -> dict[str, list[Boundary]]:
+    """Each one-key panel's changes of majority verdict, ascending, by the `exact` engine.
+
+    The patients are the spec's, or the one given by `x`.
+    """
+    exact = ["inference.engine=exact"]
+    both = (
+        {**overrides, "inference.engine": "exact"}
+        if isinstance(overrides, Mapping)
+        else [*overrides, *exact]
+    )
+    plan = planning.plan(spec, both)
+    found = {}
+    for panel in plan.panels:
+        values = (
+            [plan.scenario(cell).values()[panel.keys[0]] for cell in panel.cells]
+            if len(panel.keys) == 1
+            else []
+        )
+        if len(set(values)) > 1 and all(map(is_number, values)):
+            log.info(f"Scanning {panel.name}.")
+            found[panel.name] = _Search(plan, panel, x, prediction).boundaries(sorted(set(values)))
+        elif panel.keys:
+            log.info(f"Skipping {panel.name}: it does not vary exactly one number.")
+    if not found:
+        raise InputError(
+            "No panel varies exactly one number, so there is nothing to scan. Add one, such as "
+            "panels: {mu_a: {agent.mu_a.mean: {from: -28, to: 32, points: 61}}}."
+        )
+    return found
+
+
+class _Search:
+    def __init__(
+        self, plan: Plan, panel: Panel, x: ArrayLike | None, prediction: float | None
+    ) -> None:
+        self._plan, self._panel, self._prediction = plan, panel, prediction
+        self._key = panel.keys[0]
+        self._whole = self._key in WHOLE_KEYS
+        self._patients = [x] if x is not None else list(map(plan.x, range(plan.patient_count)))
+
+    def boundaries(self, grid: list[float]) -> list[Boundary]:
+        points = 1 + max(2, -(-_LEAST_SCAN_STEPS // (len(grid) - 1)))
+        values = {
+            value
+            for low, high in pairwise(grid)
+            for value in spaced(low, high, points, log=0 < 2 * low < high, whole=self._whole)
+        }
+        probes = list(map(self._probe, sorted(values)))
+        for _ in range(6):
+            probes = sorted({*probes, *map(self._probe, self._near_misses(probes))})
+        if doubtful := [f"{probe.value:g}" for probe in probes if not probe.converged]:
+            log.warning(
+                f"In {self._panel.name}, results did not converge at {len(doubtful)} of the values "
+                f"scanned, from {doubtful[0]} to {doubtful[-1]}. A boundary there could be missed."
+            )
+        return [
+            found
+            for low, high in pairwise(probes)
+            for found in self._bisect(low, high, _PRECISION * (high.value - low.value))
+        ]
+
+    def _near_misses(self, probes: list[_Probe]) -> Iterator[float]:
+        """Where the CATE turns back close to the threshold, it may cross twice between probes."""
+        for left, middle, right in zip(probes, probes[1:], probes[2:], strict=False):
+            gap, sides = abs(middle.margin), (abs(left.margin), abs(right.margin))
+            same = left.verdict == middle.verdict == right.verdict
+            if same and gap < min(sides) and gap < max(sides) - gap:
+                between = (self._middle(left, middle), self._middle(middle, right))
+                yield from (value for value in between if value is not None)
+
+    def _bisect(self, low: _Probe, high: _Probe, precision: float) -> Iterator[Boundary]:
+        if low.verdict == high.verdict:
+            return
+        value = self._middle(low, high)
+        if value is None or (not self._whole and high.value - low.value <= precision):
+            at = high.value if self._whole else _roundest(low.value, high.value)
+            yield Boundary(at, low.verdict, high.verdict, not (low.converged and high.converged))
+        else:
+            middle = self._probe(value)
+            yield from self._bisect(low, middle, precision)
+            yield from self._bisect(middle, high, precision)
+
+    def _middle(self, low: _Probe, high: _Probe) -> float | None:
+        value = (low.value + high.value) // 2 if self._whole else (low.value + high.value) / 2
+        return value if low.value < value < high.value else None
+
+    def _probe(self, value: float) -> _Probe:
+        values = {**self._panel.cells[0].values, self._key: value, "inference.engine": "exact"}
+        scenario, half = self._plan.scenario(Cell(values, "")), len(self._patients) / 2
+        votes, margins, converged = Counter[str](), [], True
+        for patient, x in enumerate(self._patients):
+            result = simulate(scenario, x, self._prediction, self._plan.seed, patient=patient)
+            effect = result.support_effect
+            votes["helps" if effect > 0 else "harms" if effect < 0 else "same"] += 1
+            margins.append(result.cate_mean - scenario.decision.threshold)
+            converged &= result.converged
+            if max(votes.values()) > half:
+                break
+        verdict = next((name for name, count in votes.items() if count > half), "same")
+        return _Probe(value, verdict, statistics.median(margins), converged)
+
+
+def _roundest(low: float, high: float) -> float:
+    """The number with the fewest digits in the bracket."""
+    if low <= 0 <= high:
+        return 0.0
+    rounded = (float(f"{(low + high) / 2:.{digits}g}") for digits in range(1, 18))
+    return next(value for value in rounded if low <= value <= high)

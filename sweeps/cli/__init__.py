@@ -1,0 +1,78 @@
+"""The `twostep` command. Each command imports what it needs, which keeps `--help` instant."""
+
+import os
+import signal
+import sys
+from collections.abc import Callable
+from functools import wraps
+from typing import Annotated, Any
+
+import typer
+
+from sweeps.cli import browsing, running, science
+from sweeps.notices import show_notices
+from tracking.errors import StoreError
+from twostep.errors import InputError
+from twostep.version import __version__
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def main() -> None:
+    show_notices()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")  # names can be in any script
+    # The matrices are tiny, and idle BLAS threads spin.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    app(prog_name="twostep")
+
+
+@app.callback(invoke_without_command=True)
+def _program(
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """Does showing an ML prediction to a decision maker help or harm?
+
+    Exit status: 0 done; 1 tasks failed, or a check did; 2 bad input; 130 interrupted.
+    """
+    if version:
+        print(f"twostep {__version__}")
+        raise typer.Exit
+
+
+def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
+    @wraps(command)
+    def guarded(**arguments: Any) -> None:
+        try:
+            command(**arguments)
+        except (InputError, StoreError, FloatingPointError) as error:
+            print(f"Error: {error}", file=sys.stderr)
+            raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
+        except KeyboardInterrupt as interrupt:
+            print(str(interrupt) or "Interrupted. Nothing that was saved is lost.", file=sys.stderr)
+            raise typer.Exit(130) from None
+
+    return guarded
+
+
+for _command in (
+    running.init,
+    science.simulate,
+    running.run,
+    browsing.status,
+    running.rerun,
+    browsing.report,
+    browsing.compare,
+    browsing.export,
+    browsing.ui,
+    science.boundary,
+    science.check,
+):
+    app.command()(_with_exit_status(_command))

@@ -1,0 +1,60 @@
+"""What commands print. Users' text is printed as it is, never as markup."""
+
+import json
+import shlex
+from collections.abc import Sequence
+from dataclasses import asdict, is_dataclass
+from pathlib import Path
+from typing import Any
+
+from sweeps.options import rerun_command
+from tracking.progress import Status
+
+_MOST_CAVEATS = 5
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(value, indent=2, allow_nan=False, default=_plain))
+
+
+def print_table(rows: Sequence[Sequence[object]]) -> None:
+    """The first column is text, and the others are aligned to the right."""
+    cells = [[f"{cell:,}" if type(cell) is int else str(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for first, *rest in cells:
+        print("  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]).rstrip())
+
+
+def print_status(status: Status, where: list[str]) -> None:
+    """`where` holds the flags that lead another command to the same store."""
+    print(f"{status.name}: " + ", ".join(f"{n:,} {name}" for name, n in status.counts().items()))
+    for group in status.failures:
+        nodes = ", ".join(group.nodes[:3]) + " and more" * (len(group.nodes) > 3)
+        print(f"\n{group.count:,} failed ({group.cause}) on {nodes}: {group.error}")
+        print(f"  Traceback: tag twostep.traceback of run {group.run_id}")
+        print(f"  Reproduce: {group.reproduce}")
+    if status.failed or status.pending:
+        print(f"To run the rest: {rerun_command(status.name, where)}")
+    if status.unconverged:
+        print(
+            f"To try the unconverged harder: {rerun_command(status.name, [*where, '--unconverged'])}"
+        )
+
+
+def print_report(
+    status: Status, findings: dict[str, str], caveats: list[str], index: Path, where: list[str]
+) -> None:
+    print_status(status, where)
+    print()
+    for panel, finding in findings.items():
+        print(f"{panel}: {finding}")
+    for caveat in caveats[:_MOST_CAVEATS]:
+        print(f"Note: {caveat}")
+    if len(caveats) > _MOST_CAVEATS:
+        print(f"Note: the report has {len(caveats) - _MOST_CAVEATS} more caveats.")
+    print(f"\nReport: {index}")
+    print(f"Browse the runs: {shlex.join(['twostep', 'ui', *where])}")
+
+
+def _plain(value: Any) -> Any:
+    return asdict(value) if is_dataclass(value) and not isinstance(value, type) else str(value)

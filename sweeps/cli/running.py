@@ -1,0 +1,172 @@
+"""Commands that make and run sweeps."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Exit, Option
+
+from sweeps.cli import output
+from sweeps.cli import parameters as p
+from sweeps.options import RunOptions, store_flags
+from twostep.errors import InputError
+
+if TYPE_CHECKING:
+    from sweeps.driver import Outcome
+    from tracking.plan import Plan
+
+_DEFAULT = RunOptions()
+
+
+def init(
+    preset: Annotated[str, Argument(help="The preset to start from.")] = "template",
+    schema: Annotated[bool, Option("--schema", help="Print the JSON Schema instead.")] = False,
+) -> None:
+    """Print a commented spec to edit, or its JSON Schema."""
+    if schema:
+        from sweeps.spec.schema import spec_schema
+
+        output.print_json(spec_schema())
+    else:
+        from sweeps.spec.presets import preset_text
+
+        print(preset_text(preset), end="")
+
+
+def run(
+    spec: p.Spec,
+    overrides: p.Overrides = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Show the plan and what is done.")] = False,
+    address: p.Address = None,
+    cpus_per_task: p.CpusPerTask = _DEFAULT.cpus_per_task,
+    task_timeout: p.TaskTimeout = _DEFAULT.task_timeout,
+    store_timeout: p.StoreTimeout = _DEFAULT.store_timeout,
+    writers: p.Writers = _DEFAULT.writers,
+    out: p.Out = None,
+    tracking_uri: p.TrackingUri = None,
+    cluster: p.Cluster = None,
+    detach: p.Detach = False,
+    json: p.Json = False,
+) -> None:
+    """Run what is not yet finished, then write the report."""
+    from sweeps.spec import planning
+
+    options = _options(locals())
+    plan = planning.plan(spec, overrides or ())
+    if dry_run:
+        _show_plan(plan, tracking_uri, cluster, json)
+    elif cluster:
+        from sweeps.remote.job import SPEC_FILE
+
+        _launch(cluster, plan.name, ["run", SPEC_FILE], plan.spec, options, detach, json)
+    else:
+        from sweeps.driver import run_plan
+
+        _conclude(run_plan(plan, options), options, json)
+
+
+def rerun(
+    name: p.Name,
+    unconverged: Annotated[
+        bool, Option("--unconverged", help="Also take flagged tasks, with more tuning.")
+    ] = False,
+    dry_run: Annotated[bool, Option("--dry-run", help="Show the plan and what is done.")] = False,
+    address: p.Address = None,
+    cpus_per_task: p.CpusPerTask = _DEFAULT.cpus_per_task,
+    task_timeout: p.TaskTimeout = _DEFAULT.task_timeout,
+    store_timeout: p.StoreTimeout = _DEFAULT.store_timeout,
+    writers: p.Writers = _DEFAULT.writers,
+    out: p.Out = None,
+    tracking_uri: p.TrackingUri = None,
+    cluster: p.Cluster = None,
+    detach: p.Detach = False,
+    json: p.Json = False,
+) -> None:
+    """Run a stored sweep's failed and missing tasks."""
+    options = _options(locals())
+    if dry_run:
+        from tracking.queries import open_sweep
+
+        with p.chosen_store(tracking_uri, cluster) as uri:
+            _show_plan(open_sweep(name, uri).plan(), uri, None, json)
+    elif cluster:
+        words = ["rerun", *["--unconverged"] * unconverged, "--", name]
+        _launch(cluster, name, words, "", options, detach, json)
+    else:
+        from sweeps import driver
+
+        _conclude(driver.rerun(name, unconverged=unconverged, **vars(options)), options, json)
+
+
+def _options(arguments: dict[str, Any]) -> RunOptions:
+    if arguments["cluster"]:
+        p.refuse_with_cluster(tracking_uri=arguments["tracking_uri"], address=arguments["address"])
+    elif arguments["detach"]:
+        raise InputError("--detach leaves the driver on a cluster's head. Add --cluster FILE.")
+    return RunOptions(**{name: arguments[name] for name in vars(_DEFAULT)})
+
+
+def _show_plan(plan: "Plan", tracking_uri: str | None, cluster: Path | None, json: bool) -> None:
+    from sweeps.preview import preview
+
+    with p.chosen_store(tracking_uri, cluster) as uri:
+        status = preview(plan, uri)
+    if json:
+        output.print_json(status)
+        return
+    output.print_table(
+        [("panel", "varies", "cells", "rows")]
+        + [
+            (
+                panel.name,
+                ", ".join(panel.keys),
+                len(panel.cells),
+                len(panel.cells) * plan.patient_count,
+            )
+            for panel in plan.panels
+        ]
+    )
+    print(
+        f"\n{plan.name}: {plan.patient_count:,} patient(s), {status.rows:,} rows, "
+        f"{status.planned:,} distinct tasks: {status.done:,} done, {status.failed:,} failed, "
+        f"{status.pending:,} pending."
+    )
+
+
+def _conclude(outcome: "Outcome", options: RunOptions, json: bool) -> None:
+    if outcome.stopped_early:
+        reasons = "; ".join(group.error for group in outcome.failures[:3])
+        print(f"Stopped early, because every task failed: {reasons}", file=sys.stderr)
+    if json:
+        output.print_json(outcome)
+    else:
+        where = store_flags(options.tracking_uri)
+        output.print_report(outcome, outcome.findings, outcome.caveats, outcome.report, where)
+    if outcome.failed or outcome.pending:
+        raise Exit(1)
+
+
+def _launch(
+    cluster: Path,
+    name: str,
+    words: list[str],
+    spec: str,
+    options: RunOptions,
+    detach: bool,
+    json: bool,
+) -> None:
+    from sweeps.cli.browsing import show_report
+    from sweeps.remote.head import connect
+    from sweeps.remote.job import Job
+
+    with connect(cluster) as head:
+        job = Job(head)
+        job.submit(name, words, spec, options)
+        if detach:
+            if json:
+                output.print_json({"name": name, "job": job.id})
+            return
+        status = job.follow()
+        if status in (0, 1):
+            show_report(name, head.tracking_uri, options.out, store_flags(None, cluster), json)
+    raise Exit(status if status in (0, 1, 2, 130) else 1)

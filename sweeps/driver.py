@@ -1,0 +1,139 @@
+"""Run what a sweep still lacks, then report on it."""
+
+import logging
+import threading
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from sweeps.execution.interruption import Interrupted
+from sweeps.execution.tasks import MAX_EFFORT, remaining_tasks
+from sweeps.notices import show_notices
+from sweeps.options import RunOptions, rerun_command, store_flags
+from sweeps.spec import planning
+from sweeps.spec.source import Overrides, Spec
+from tracking.errors import StoreError
+from tracking.lease import sole_driver
+from tracking.ledger import Ledger, mend, read_ledger
+from tracking.location import locate
+from tracking.plan import Plan
+from tracking.progress import Status
+from tracking.queries import open_sweep
+from tracking.store import open_store
+from tracking.summary_run import SummaryRun, ensure_summary
+from twostep.errors import InputError
+
+log = logging.getLogger("twostep")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome(Status):
+    """A sweep's status after a run, and what the run found."""
+
+    ran: int
+    """Tasks that this run brought to a result or a failure."""
+    stopped_early: bool
+    report: Path
+    findings: dict[str, str]
+    caveats: list[str]
+
+
+def run(spec: Spec, overrides: Overrides = (), **options: Any) -> Outcome:
+    """Run the tasks of a spec that are not finished yet, and write the report.
+
+    `spec` is a file, a preset's name or a mapping. `overrides` maps dotted keys to values, as
+    `--set` does. `options` are the fields of `RunOptions`, named like the command's flags.
+    """
+    show_notices()
+    return run_plan(planning.plan(spec, overrides), RunOptions(**options))
+
+
+def run_plan(plan: Plan, options: RunOptions) -> Outcome:
+    store = open_store(locate(options.tracking_uri))
+    store.patience = options.store_timeout
+    return _drive(ensure_summary(store, plan.name), plan, options, unconverged=False)
+
+
+def rerun(name: str, *, unconverged: bool = False, **options: Any) -> Outcome:
+    """Run a stored sweep's failed and missing tasks, and with `unconverged` its flagged ones."""
+    show_notices()
+    settings = RunOptions(**options)
+    store = open_sweep(name, settings.tracking_uri).store
+    store.patience = settings.store_timeout
+    return _drive(ensure_summary(store, name), None, settings, unconverged)
+
+
+def _drive(
+    summary: SummaryRun, plan: Plan | None, options: RunOptions, unconverged: bool
+) -> Outcome:
+    resume = (
+        f"`{rerun_command(summary.name, store_flags(options.tracking_uri))}` goes on from here."
+    )
+    try:
+        with sole_driver(summary) as lost:
+            plan = plan or _with_current_keys(summary.plan())
+            summary.save_plan(plan)
+            ran, stopped_early = _fill(summary, plan, options, unconverged, lost)
+            from tracking.sweep_report import write_report  # seaborn takes seconds to import
+
+            report = write_report(summary, Path(options.out) if options.out else None)
+    except StoreError as error:
+        raise StoreError(f"{error} What was saved is safe, and {resume}") from error
+    except Interrupted as error:
+        raise Interrupted(f"{error} {resume}") from None
+    return Outcome(
+        **vars(report.status),
+        ran=ran,
+        stopped_early=stopped_early,
+        report=report.index,
+        findings=report.findings,
+        caveats=report.caveats,
+    )
+
+
+def _fill(
+    summary: SummaryRun, plan: Plan, options: RunOptions, unconverged: bool, lost: threading.Event
+) -> tuple[int, bool]:
+    ledger = _mended_ledger(summary, plan)
+    queue, ending, ran = remaining_tasks(ledger, unconverged=unconverged), "complete", 0
+    status = ledger.status()
+    log.info(
+        f"{plan.name}: {status.done:,} of {plan.task_count:,} tasks done, {len(queue):,} to run."
+    )
+    if unconverged and status.unconverged and not queue:
+        log.warning(
+            f"The unconverged tasks have had their {MAX_EFFORT} reruns. Try another engine."
+        )
+    if queue:
+        from sweeps.execution.fan_out import fan_out  # Ray is needed only when there is work
+
+        del ledger
+        summary.start()
+        try:
+            ending, ran = fan_out(summary, plan, queue, options, lost)
+        except InputError:
+            with suppress(StoreError):
+                summary.finish("FAILED", {})
+            raise
+        status = _mended_ledger(summary, plan).status()
+    state = "KILLED" if ending == "interrupted" else "FAILED" if status.failed else "FINISHED"
+    summary.finish(state, status.counts())
+    if ending == "interrupted":
+        raise Interrupted(f"Interrupted, with {status.done:,} of {status.planned:,} tasks saved.")
+    return ran, ending == "hopeless"
+
+
+def _mended_ledger(summary: SummaryRun, plan: Plan) -> Ledger:
+    ledger = read_ledger(summary, plan)
+    mend(summary, ledger)
+    return ledger
+
+
+def _with_current_keys(plan: Plan) -> Plan:
+    """Under a newer model version the tasks get new keys, so old and new results never mix."""
+    panels = [
+        replace(p, cells=[replace(c, digest=plan.scenario(c).digest()) for c in p.cells])
+        for p in plan.panels
+    ]
+    return replace(plan, panels=panels)

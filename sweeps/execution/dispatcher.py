@@ -1,0 +1,170 @@
+"""Keep a bounded number of tasks on Ray, and see each to a result or a failure."""
+
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from sweeps.execution.capacity import Capacity
+from sweeps.execution.ray_api import ray
+from sweeps.execution.tasks import Task, TaskBook
+from sweeps.execution.worker import REPORT_SECONDS, fingerprint, run_batch
+from tracking.task_run import Failure, TaskRun
+
+# A fault of the machine often passes. An error or a timeout seldom does, for the seed is the same.
+MAX_TRIES = {"error": 2, "timeout": 2, "out of memory": 3, "worker died": 3, "node lost": 3}
+HOPELESS_AFTER = 8  # failed tasks, with not one success
+
+_LARGEST_BATCH = 32
+_LEAST_COMPILE_SECONDS = 1800.0
+
+
+@dataclass
+class _Job:
+    """One Ray task, and the simulations that it has yet to report."""
+
+    tasks: deque[Task]
+    cpus: int
+    node: str = "unknown"
+    node_id: str | None = None
+    deadline: float = float("inf")
+    """Ray has no timeouts. This runs only from when a worker reports that it has started."""
+
+
+class Dispatcher:
+    def __init__(
+        self,
+        book: TaskBook,
+        queue: deque[Task],
+        capacity: Capacity,
+        timeout: float,
+        deliver: Callable[[TaskRun], None],
+    ) -> None:
+        self._book, self._queue, self._capacity = book, queue, capacity
+        self._timeout, self._deliver = timeout, deliver
+        self._jobs: dict[Any, _Job] = {}
+        self._remote = cache(_remote_function)
+        self._successes = self._failures = 0
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._queue or self._jobs)
+
+    @property
+    def hopeless(self) -> bool:
+        return self._failures >= HOPELESS_AFTER and not self._successes and bool(self._queue)
+
+    def submit(self) -> None:
+        """Fill the cluster, and queue as much again so that no worker waits for the driver."""
+        capacity = self._capacity
+        capacity.refresh()
+        for stream, job in list(self._jobs.items()):
+            if job.node_id is None and job.cpus > capacity.cpus_per_task:  # its nodes are gone
+                self._queue.extendleft(reversed(self._withdraw(stream).tasks))
+        room = 2 * max(capacity.total_cpus, capacity.cpus_per_task)
+        room -= sum(job.cpus for job in self._jobs.values())
+        while self._queue and room > 0:
+            tasks = self._next_batch()
+            cpus = 1 if self._book.is_light(tasks[0]) else capacity.reserve()
+            remote = self._remote(cpus, frozenset(capacity.refused))
+            stream = remote.remote(fingerprint(), cpus, list(map(self._book.request, tasks)))
+            self._jobs[stream] = _Job(tasks, cpus)
+            room -= cpus
+
+    def collect(self, seconds: float, *, stopping: bool = False) -> None:
+        """Take in what workers have reported. When `stopping`, their deaths are no one's fault."""
+        if not self._jobs:
+            time.sleep(seconds)
+            return
+        ray.wait(list(self._jobs), timeout=seconds)
+        while self._jobs and (ready := self._ready()):
+            for stream in ready:
+                try:
+                    self._receive(stream, ray.get(next(stream)))
+                except StopIteration:
+                    self._queue.extendleft(reversed(self._jobs.pop(stream).tasks))
+                except ray.exceptions.RayError as error:
+                    job = self._jobs.pop(stream)
+                    if not stopping:
+                        self._job_failed(job, self._diagnose(job, error))
+        for stream, job in list(self._jobs.items()):
+            if time.monotonic() > job.deadline and not stopping:
+                error = f"TimeoutError: no result within --task-timeout, {self._timeout:g} s"
+                self._job_failed(self._withdraw(stream), Failure("timeout", error, error))
+
+    def cancel(self) -> None:
+        for stream in list(self._jobs):
+            self._withdraw(stream)
+
+    def _ready(self) -> list[Any]:
+        return list(ray.wait(list(self._jobs), num_returns=len(self._jobs), timeout=0)[0])
+
+    def _next_batch(self) -> deque[Task]:
+        queue = self._queue
+        size = min(_LARGEST_BATCH, 1 + len(queue) // (4 * max(1, self._capacity.total_cpus)))
+        batch = deque([queue.popleft()])
+        while queue and len(batch) < size:
+            if any(task.alone or not self._book.is_light(task) for task in (batch[0], queue[0])):
+                break
+            batch.append(queue.popleft())
+        return batch
+
+    def _withdraw(self, stream: Any) -> _Job:
+        ray.cancel(stream, force=True)  # a gentle cancel is an interrupt, which samplers swallow
+        return self._jobs.pop(stream)
+
+    def _receive(self, stream: Any, message: dict[str, Any]) -> None:
+        job = self._jobs[stream]
+        job.node, job.node_id = message["node"], message["node_id"]
+        if message["phase"] == "refused":
+            self._capacity.refuse(message["node_id"], job.node, message["version"])
+        for outcome in message.get("outcomes", ()):
+            task = job.tasks.popleft()
+            if "metrics" in outcome:
+                self._successes += 1
+                self._deliver(self._book.run(task, outcome["metrics"], job.node, job.cpus))
+            else:
+                self._task_failed(task, job, Failure(**outcome))
+        allowed = self._timeout + REPORT_SECONDS * (len(job.tasks) > 1)
+        if message["phase"] != "running" or not job.tasks:
+            allowed = max(allowed, _LEAST_COMPILE_SECONDS)
+        job.deadline = time.monotonic() + allowed
+
+    def _job_failed(self, job: _Job, failure: Failure) -> None:
+        if len(job.tasks) == 1:
+            self._task_failed(job.tasks[0], job, failure)
+        else:
+            self._queue.extendleft(task._replace(alone=True) for task in reversed(job.tasks))
+
+    def _task_failed(self, task: Task, job: _Job, failure: Failure) -> None:
+        is_machine_loss = failure.cause == "node lost"
+        all_fail = self._failures >= 2 and not self._successes and not is_machine_loss
+        if task.tries < MAX_TRIES[failure.cause] and not all_fail:
+            self._queue.appendleft(task._replace(tries=task.tries + 1, alone=True))
+        else:
+            self._failures += 1
+            self._deliver(self._book.run(task, failure, job.node, job.cpus))
+
+    def _diagnose(self, job: _Job, error: Exception) -> Failure:
+        kinds = ray.exceptions
+        if isinstance(error, kinds.OutOfMemoryError):
+            cause = "out of memory"
+        elif isinstance(error, kinds.NodeDiedError | kinds.LocalRayletDiedError) or (
+            job.node_id and not self._capacity.is_alive(job.node_id)
+        ):
+            cause = "node lost"
+        else:
+            cause = "error" if isinstance(error, kinds.RayTaskError) else "worker died"
+        original = error.cause if isinstance(error, kinds.RayTaskError) else error
+        first_line = (str(original).strip().splitlines() or [""])[0]
+        return Failure(cause, f"{type(original).__name__}: {first_line}", str(error))
+
+
+def _remote_function(cpus: int, refused: frozenset[str]) -> Any:
+    # Ray's own retries are off: it would repeat an out-of-memory task without limit.
+    options: dict[str, Any] = {"num_cpus": cpus, "max_retries": 0}
+    if refused:
+        options["label_selector"] = {"ray.io/node-id": f"!in({','.join(sorted(refused))})"}
+    return ray.remote(**options)(run_batch)

@@ -1,0 +1,97 @@
+"""What runs on a worker. It never talks to MLflow.
+
+Requests and messages are plain data, so that a worker of another version can still say so.
+"""
+
+import hashlib
+import os
+import socket
+import time
+import traceback
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import twostep
+from twostep.engines.limits import THREADS_VARIABLE
+
+HOME_VARIABLE = "TWOSTEP_HOME"
+REPORT_SECONDS = 0.5  # how long a batch may keep results to itself
+
+_warm: set[tuple[Any, ...]] = set()
+
+
+@cache
+def fingerprint() -> str:
+    """The version, and a hash of the science's source: an edited copy gives other numbers."""
+    digest = hashlib.sha256()
+    for file in sorted(Path(twostep.__file__).parent.rglob("*.py")):
+        digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
+    return f"{twostep.__version__}+{digest.hexdigest()[:8]}"
+
+
+def run_batch(
+    expected: str, threads: int, requests: list[dict[str, Any]]
+) -> Iterator[dict[str, Any]]:
+    """Simulate each request, and report where this runs, when it starts, and what comes out."""
+    from ray import get_runtime_context, util
+
+    here = {
+        "node": f"{socket.gethostname()} ({util.get_node_ip_address()})",
+        "node_id": get_runtime_context().get_node_id(),
+    }
+    if fingerprint() != expected:
+        yield here | {"phase": "refused", "version": fingerprint()}
+        return
+    os.environ[THREADS_VARIABLE] = str(threads)
+    if HOME_VARIABLE in os.environ:  # a private Ray starts with a HOME of its own, without caches
+        os.environ["HOME"] = os.environ[HOME_VARIABLE]
+    if (kind := _kind(requests[0]["values"])) not in _warm:
+        yield here | {"phase": "compiling"}
+        _warm_up(*kind)
+        _warm.add(kind)
+    yield here | {"phase": "running"}
+
+    outcomes, reported = [], time.monotonic()
+    for request in requests:
+        outcomes.append(_simulate(request))
+        if request is requests[-1] or time.monotonic() - reported > REPORT_SECONDS:
+            yield here | {"phase": "running", "outcomes": outcomes}
+            outcomes, reported = [], time.monotonic()
+
+
+def _simulate(request: dict[str, Any]) -> dict[str, Any]:
+    try:
+        scenario = twostep.Scenario().with_values(request["values"])
+        return {"metrics": twostep.simulate(scenario, **request["arguments"]).metrics()}
+    except Exception as error:
+        return {
+            "cause": "out of memory" if isinstance(error, MemoryError) else "error",
+            "error": f"{type(error).__name__}: {error}",
+            "traceback": traceback.format_exc(),
+        }
+
+
+def _kind(values: dict[str, Any]) -> tuple[Any, ...]:
+    """What decides which model is compiled."""
+    engine, k = values["inference.engine"], values["world.covariates"]
+    n = values["predictor.n"] if engine == "full-plate" else 1000
+    return engine, k, values["predictor.intercept"], n
+
+
+def _warm_up(engine: str, covariates: int, intercept: bool, n: int) -> None:
+    """Import and compile on a tiny problem, so that neither counts against a task's time."""
+    from threadpoolctl import threadpool_limits
+
+    from twostep.support_effect import simulate
+
+    tiny = {
+        "world": {"covariates": covariates},
+        "predictor": {"intercept": intercept, "n": n},
+        "inference": {"engine": engine, "chains": 1, "draws": 8, "tune": 8},
+    }
+    with suppress(Exception):  # the task will meet the same fault, and report it as its own
+        simulate(twostep.Scenario().with_values(tiny))
+    threadpool_limits(1)  # the reserved CPUs are for the chains

@@ -1,0 +1,20 @@
+"""Progress and notices go to standard error, unless the program has set up logging itself."""
+
+import logging
+import sys
+from contextlib import suppress
+
+
+class _StandardError(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # Looked up each time, because the progress bar swaps it to print above itself.
+        with suppress(OSError):  # a closed terminal must not cost the results
+            print(record.getMessage(), file=sys.stderr, flush=True)
+
+
+def show_notices() -> None:
+    log = logging.getLogger("twostep")
+    if not log.hasHandlers():
+        log.addHandler(_StandardError())
+        log.setLevel(logging.INFO)
+        log.propagate = False

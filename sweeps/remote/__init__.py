@@ -1,0 +1,1 @@
+"""Work against the head of a cluster that `ray up` started, from a laptop."""

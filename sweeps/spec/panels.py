@@ -1,0 +1,145 @@
+"""A spec's panels: lists, ranges, grids and listed cells."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import partial
+from itertools import product
+from typing import Any
+
+from sweeps.spec.document import Node, Place, Problems
+from sweeps.spec.values import Setting, check, check_keys, flatten, whole_number
+from twostep.scenario import KEYS, Scenario
+from twostep.settings import finite_number
+
+WHOLE_KEYS = {key for key, value in Scenario().values().items() if type(value) is int}
+
+_RANGE_KEYS = ("from", "to", "points", "scale")
+
+Cells = Iterator[dict[str, Setting]]
+
+
+@dataclass(frozen=True)
+class PanelSpec:
+    name: str
+    place: Place
+    keys: tuple[str, ...]
+    size: int
+    cells: Callable[[], Cells]
+    """Called only once the size is known to be within the limit."""
+    unusable: set[str]
+    """Keys whose values could not be read at all."""
+    written: Any
+
+
+def read_panel(name: str, node: Node, problems: Problems) -> PanelSpec | None:
+    if isinstance(node.value, dict) and (entries := flatten(node.value, problems)):
+        return _grid(name, node.place, entries, problems)
+    if isinstance(node.value, list) and node.value:
+        return _listed(name, node, problems)
+    problems.add(
+        node.place,
+        f"panels.{name}",
+        "a panel needs keys with their values, such as {agent.mu_a.mean: [0, 20]}, "
+        "or a list of cells.",
+    )
+    return None
+
+
+def _grid(name: str, place: Place, entries: dict[str, Node], problems: Problems) -> PanelSpec:
+    axes = {key: axis for key, node in entries.items() if (axis := _axis(key, node, problems))}
+
+    def cells() -> Cells:
+        columns = [
+            [check(key, node, problems) for node in nodes] for key, (_, nodes) in axes.items()
+        ]
+        for settings in product(*(filter(None, column) for column in columns)):
+            yield dict(zip(axes, settings, strict=True))
+
+    varied = [key for key, node in entries.items() if isinstance(node.value, list | dict)]
+    size = math.prod(count for count, _ in axes.values())
+    written = {key: node.plain() for key, node in entries.items()}
+    unusable = entries.keys() - axes.keys()
+    return PanelSpec(name, place, tuple(varied or entries), size, cells, unusable, written)
+
+
+def _listed(name: str, node: Node, problems: Problems) -> PanelSpec:
+    listed = []
+    for cell in node.value:
+        if isinstance(cell.value, dict):
+            listed.append(flatten(cell.value, problems))
+        else:
+            message = "a cell sets keys. Write it as {agent.mu_a.mean: 0}."
+            problems.add(cell.place, f"panels.{name}", message)
+
+    def cells() -> Cells:
+        for cell in listed:
+            settings = {key: check(key, value, problems) for key, value in cell.items()}
+            if all(settings.values()):
+                yield {key: setting for key, setting in settings.items() if setting}
+
+    keys = tuple(dict.fromkeys(key for cell in listed for key in cell))
+    if not keys and len(listed) > 1:
+        problems.add(node.place, f"panels.{name}", "its cells set nothing. Give them keys.")
+    written = [{key: value.plain() for key, value in cell.items()} for cell in listed]
+    return PanelSpec(name, node.place, keys, len(listed), cells, set(), written)
+
+
+def _axis(key: str, node: Node, problems: Problems) -> tuple[int, Iterator[Node]] | None:
+    """How many values a key takes, and those values, not yet made."""
+    if key not in KEYS:
+        check(key, Node(0, node.place), problems)
+        return None
+    if isinstance(node.value, dict):
+        return _range(key, node, problems)
+    if node.value == []:
+        problems.add(node.place, key, "the list is empty. Give at least one value.")
+        return None
+    values = node.value if isinstance(node.value, list) else [node]
+    return len(values), iter(values)
+
+
+def _range(key: str, node: Node, problems: Problems) -> tuple[int, Iterator[Node]] | None:
+    before, given = len(problems.found), node.value
+    refuse = partial(problems.add, node.place)
+    if not check_keys(node, _RANGE_KEYS, f"{key}.", problems):
+        return None
+    if missing := [name for name in _RANGE_KEYS[:3] if name not in given]:
+        refuse(
+            key, f"the range lacks {' and '.join(missing)}. Write {{from: 0, to: 1, points: 5}}."
+        )
+        return None
+    ends = []
+    for name in ("from", "to"):
+        try:
+            ends.append(finite_number(given[name].plain()))
+        except ValueError as error:
+            problems.add(given[name].place, f"{key}.{name}", str(error))
+    points = whole_number(given["points"], 1 if len(set(ends)) == 1 else 2)
+    if points is None:
+        problems.add(given["points"].place, f"{key}.points", "use a whole number, 2 or more.")
+    scale = given["scale"].value if "scale" in given else "linear"
+    if scale not in ("linear", "log"):
+        problems.add(given["scale"].place, f"{key}.scale", "use linear or log.")
+    elif scale == "log" and min(ends, default=1) <= 0:
+        refuse(key, "a log range cannot reach 0. Use from and to above 0, or a linear scale.")
+    if points is None or len(ends) < 2 or len(problems.found) > before:
+        return None
+    values = spaced(ends[0], ends[1], points, log=scale == "log", whole=key in WHOLE_KEYS)
+    return points, (Node(value, node.place) for value in values)
+
+
+def spaced(start: float, end: float, points: int, *, log: bool, whole: bool) -> Iterator[float]:
+    """Evenly spaced values, to 12 digits so that 0.5 on a grid is 0.5; none twice in a row."""
+    low, high, previous = Fraction(repr(start)), Fraction(repr(end)), None
+    for index in range(points):
+        share = Fraction(index, max(1, points - 1))
+        if log:
+            exact = math.exp(math.log(start) + float(share) * (math.log(end) - math.log(start)))
+        else:
+            exact = float(low + share * (high - low))
+        value = round(exact) if whole else float(f"{exact:.12g}")
+        if value != previous:
+            yield value
+        previous = value

@@ -1,0 +1,79 @@
+"""Scenario keys in a spec, whether they are written nested or dotted."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+from sweeps.spec.document import Node, Place, Problems, repeated
+from twostep.errors import ScenarioError, suggestion
+from twostep.scenario import KEYS, Scenario, checked_value
+
+_GROUPS = {key.rsplit(".", cut)[0] for key in KEYS for cut in (1, 2)}
+
+
+class Setting(NamedTuple):
+    value: Any
+    place: Place
+
+
+def flatten(entries: Mapping[str, Node], problems: Problems, prefix: str = "") -> dict[str, Node]:
+    """Nodes by dotted key. An unknown key is kept, for `check` to refuse."""
+    flat: dict[str, Node] = {}
+    for name, node in entries.items():
+        key = prefix + name
+        if key in _GROUPS and (node.value is None or isinstance(node.value, dict)):
+            found = flatten(node.value or {}, problems, f"{key}.")
+        else:
+            found = {key: node}
+        for key, node in found.items():
+            if flat.setdefault(key, node) is not node:
+                problems.add(node.place, key, repeated(flat[key]))
+    return flat
+
+
+def check(key: str, node: Node, problems: Problems) -> Setting | None:
+    """The value as a scenario holds it, or None after noting what is wrong with it."""
+    if key in KEYS and node.value is None:
+        problems.add(node.place, key, "the value is missing. Give one, or remove the key.")
+        return None
+    group = key.rpartition(".")[0]
+    if key not in KEYS and isinstance(node.value, dict) and group in (*_GROUPS, ""):
+        valid = [name for name in _GROUPS if name.rpartition(".")[0] == group]
+        if valid:
+            problems.add(node.place, key, f"unknown key. {suggestion(key, sorted(valid))}")
+            return None
+    try:
+        return Setting(checked_value(key, node.plain()), node.place)
+    except ScenarioError as error:
+        for problem in error.problems:
+            problems.add(node.place, key, problem.message)
+        return None
+
+
+def check_keys(node: Node, valid: Iterable[str], prefix: str, problems: Problems) -> bool:
+    """Whether a mapping has no keys but these."""
+    names = list(valid)
+    unknown = [name for name in node.value if name not in names]
+    for name in unknown:
+        problems.add(
+            node.value[name].place, prefix + name, f"unknown key. {suggestion(name, names)}"
+        )
+    return not unknown
+
+
+def whole_number(node: Node, least: int) -> int | None:
+    value = node.value
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    return value if type(value) is int and value >= least else None
+
+
+def nested(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Dotted keys as the sections of a spec."""
+    sections: dict[str, Any] = {name: {} for name in Scenario.model_fields}
+    for key, value in values.items():
+        *path, leaf = key.split(".")
+        section = sections
+        for part in path:
+            section = section.setdefault(part, {})
+        section[leaf] = value
+    return sections

@@ -1,0 +1,56 @@
+"""Tables as files."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import pandas as pd
+
+from tracking.plan import as_text
+from twostep.errors import InputError
+
+_FORMULA_SIGNS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def check_table_path(path: Path) -> None:
+    if path.suffix.lower() not in (".csv", ".parquet"):
+        raise InputError(f"Cannot tell which format {str(path)!r} is. End it in .csv or .parquet.")
+
+
+def write_table(table: pd.DataFrame, path: Path) -> None:
+    check_table_path(path)
+    table = table.copy()
+    is_csv = path.suffix.lower() == ".csv"
+    for name in table.columns:
+        if not pd.api.types.is_numeric_dtype(table[name]):
+            table[name] = table[name].map(_inert if is_csv else as_text, na_action="ignore")
+    with replacing(path) as draft:
+        if is_csv:
+            table.to_csv(draft, index=False, lineterminator="\r\n")
+        else:
+            table.to_parquet(draft, index=False)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A path to write to, which becomes `path` once it is whole."""
+    draft = path.with_name(f".{os.getpid()}.{path.name}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield draft
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {path}: {error.strerror or error}. Mend that, or choose another place."
+        ) from error
+
+
+def _inert(value: object) -> str:
+    """A spreadsheet would run text that starts like a formula; an apostrophe keeps it text."""
+    text = as_text(value)
+    is_risky = text.startswith(_FORMULA_SIGNS) or text.lstrip().startswith(_FORMULA_SIGNS)
+    return f"'{text}" if isinstance(value, str) and is_risky else text

@@ -1,0 +1,109 @@
+"""One driver at a time on a sweep, wherever the drivers run.
+
+MLflow refuses to change a param, so logging `driver.N` succeeds for exactly one claimant.
+"""
+
+import json
+import logging
+import os
+import socket
+import threading
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from tracking.errors import StoreError, StoreRefusal
+from tracking.mlflow_api import MlflowException, Run
+from tracking.summary_run import SummaryRun
+
+_HEARTBEAT_TAG = "twostep.heartbeat"
+_BEAT_SECONDS = 5.0
+_STALE_SECONDS = 45.0
+
+log = logging.getLogger("twostep")
+
+
+@contextmanager
+def sole_driver(summary: SummaryRun) -> Iterator[threading.Event]:
+    """Wait for the sweep and hold it. The event is set if another driver takes it over."""
+    turn = _claim(summary)
+    released, lost = threading.Event(), threading.Event()
+    heart = threading.Thread(target=_beat, args=(summary, turn, released, lost), daemon=True)
+    heart.start()
+    try:
+        yield lost
+    finally:
+        released.set()
+        heart.join()
+        with suppress(MlflowException):  # unreleased, it merely goes stale
+            summary.store.client.set_tag(summary.run_id, _HEARTBEAT_TAG, f"{turn} released")
+
+
+def _claim(summary: SummaryRun) -> int:
+    me = {"host": socket.gethostname(), "machine": _machine(), "pid": os.getpid()}
+    claim = json.dumps(me | {"id": uuid.uuid4().hex})
+    last_sign, changed, told = None, time.monotonic(), False
+    while True:
+        run = summary.read()
+        turn, beat = _turn(run), run.data.tags.get(_HEARTBEAT_TAG)
+        if (turn, beat) != last_sign:
+            last_sign, changed = (turn, beat), time.monotonic()
+        holder = json.loads(run.data.params[f"driver.{turn}"]) if turn else {}
+        silent = time.monotonic() - changed > _STALE_SECONDS
+        if not turn or beat == f"{turn} released" or silent or _has_died(holder):
+            store = summary.store
+            try:
+                store.patiently(store.client.log_param, summary.run_id, f"driver.{turn + 1}", claim)
+                return turn + 1
+            except StoreRefusal:
+                if _turn(summary.read()) == turn:
+                    raise
+                continue
+        if not told:
+            told = True
+            log.info(
+                f"Another driver has {summary.name!r} (process {holder['pid']} on "
+                f"{holder['host']}). Waiting until it ends, or is silent for {_STALE_SECONDS:g} s."
+            )
+        time.sleep(1)
+
+
+def _beat(summary: SummaryRun, turn: int, released: threading.Event, lost: threading.Event) -> None:
+    last = time.time()
+    while not released.wait(_BEAT_SECONDS):
+        with suppress(MlflowException, StoreError):
+            # After a long silence (a sleeping laptop), someone may have given up on us.
+            if time.time() - last > _STALE_SECONDS / 2 and _turn(summary.read()) != turn:
+                lost.set()
+                return
+            now = time.time()
+            summary.store.client.set_tag(summary.run_id, _HEARTBEAT_TAG, f"{turn} {now:.0f}")
+            last = now
+
+
+def _turn(run: Run) -> int:
+    turns = (key.removeprefix("driver.") for key in run.data.params if key.startswith("driver."))
+    return max(map(int, turns), default=0)
+
+
+def _has_died(holder: dict[str, Any]) -> bool:
+    if holder["machine"] != _machine():
+        return False
+    try:
+        return bool(psutil.Process(holder["pid"]).status() == psutil.STATUS_ZOMBIE)
+    except psutil.NoSuchProcess:
+        return True
+
+
+def _machine() -> str:
+    """Equal for two processes only if a process id means the same to both."""
+    try:
+        boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+        return f"{boot} {Path('/proc/self/ns/pid').stat().st_ino}"
+    except OSError:
+        return f"{socket.gethostname()} {uuid.getnode()}"

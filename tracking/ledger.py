@@ -1,0 +1,95 @@
+"""The plan set against the stored runs: what is done, what failed, and what is left."""
+
+from collections import Counter
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from tracking.plan import Plan
+from tracking.progress import FailureGroup, Status
+from tracking.run_reader import StoredRun, read_runs
+from tracking.summary_run import SummaryRun
+from tracking.task_run import CAUSE_TAG, ERROR_TAG, NODE_TAG, TASK_TAG, retire_run
+
+TaskState = Literal["done", "failed", "pending"]
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """Each task counts once, however many runs it has."""
+
+    plan: Plan
+    finished: dict[str, StoredRun]
+    failed: dict[str, StoredRun]
+    """The latest failure of each task."""
+    surplus: list[StoredRun]
+    """Runs that are half-written, or finished but not the one that counts."""
+
+    def lookup(self, key: str) -> tuple[TaskState, StoredRun | None]:
+        if key in self.finished:
+            return "done", self.finished[key]
+        return ("failed", self.failed[key]) if key in self.failed else ("pending", None)
+
+    def status(self) -> Status:
+        counts = Counter[str]()
+        for key in self.plan.task_keys():
+            state, run = self.lookup(key)
+            counts[state] += 1
+            if state == "done" and run and not run.metrics.get("converged"):
+                counts["unconverged"] += 1
+        return Status(
+            name=self.plan.name,
+            planned=self.plan.task_count,
+            done=counts["done"],
+            failed=counts["failed"],
+            unconverged=counts["unconverged"],
+            pending=counts["pending"],
+            rows=self.plan.row_count,
+            failures=tuple(self._failure_groups()) if counts["failed"] else (),
+        )
+
+    def _failure_groups(self) -> Iterator[FailureGroup]:
+        groups: dict[tuple[str, str], list[tuple[int, int, StoredRun]]] = {}
+        for index, (_, cell) in enumerate(self.plan.distinct_cells):
+            for patient in range(self.plan.patient_count):
+                state, run = self.lookup(self.plan.key(cell, patient))
+                if state == "failed" and run:
+                    kind = run.tags.get(ERROR_TAG, "").partition(":")[0]
+                    cause = run.tags.get(CAUSE_TAG, "error")
+                    groups.setdefault((cause, kind), []).append((index, patient, run))
+        for (cause, _), members in sorted(groups.items(), key=lambda group: -len(group[1])):
+            index, patient, run = members[0]
+            cell = self.plan.distinct_cells[index][1]
+            yield FailureGroup(
+                cause=cause,
+                count=len(members),
+                error=run.tags.get(ERROR_TAG, ""),
+                nodes=tuple(sorted({member[2].tags.get(NODE_TAG, "") for member in members})),
+                run_id=run.run_id,
+                reproduce=self.plan.simulate_command(cell, patient, run.effort),
+            )
+
+
+def read_ledger(
+    summary: SummaryRun, plan: Plan, metrics: Collection[str] = ("converged",)
+) -> Ledger:
+    ledger = Ledger(plan, {}, {}, [])
+    runs = read_runs(summary, metrics)
+    for run in sorted(runs, key=lambda run: (-run.effort, run.start_time, run.run_id)):
+        key = run.tags[TASK_TAG]
+        if run.status == "FINISHED" and key not in ledger.finished:
+            ledger.finished[key] = run
+        elif run.status == "FAILED":
+            ledger.failed[key] = run
+        elif run.status != "KILLED":
+            ledger.surplus.append(run)
+    return ledger
+
+
+def mend(summary: SummaryRun, ledger: Ledger) -> None:
+    """Retire the surplus runs. Only the sweep's sole driver may: another's runs look half-written."""
+    for run in ledger.surplus:
+        retire_run(
+            summary, run.run_id, "superseded" if run.status == "FINISHED" else "half-written"
+        )
+    ledger.surplus.clear()

@@ -1,0 +1,1 @@
+"""Figures. `axis` and `data` make plain data, which the other modules draw."""

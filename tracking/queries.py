@@ -1,0 +1,81 @@
+"""Questions about stored sweeps. None of them starts Ray or creates a store."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from tracking.errors import UnknownSweep
+from tracking.ledger import read_ledger
+from tracking.location import locate
+from tracking.progress import Status
+from tracking.store import open_store
+from tracking.summary_run import SummaryRun, all_summaries, find_summary
+from twostep.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from tracking.sweep_report import Report
+
+# pandas and seaborn take seconds to import, so each function imports only what it needs.
+
+
+def open_sweep(name: str, tracking_uri: str | None = None) -> SummaryRun:
+    location = locate(tracking_uri)
+    if location.is_new:
+        raise UnknownSweep(
+            f"There is no sweep named {name!r}: {location} does not exist. "
+            "Run the sweep first, or check --tracking-uri."
+        )
+    return find_summary(open_store(location), name)
+
+
+def status(name: str, tracking_uri: str | None = None) -> Status:
+    """How far one sweep has come."""
+    return _status_of(open_sweep(name, tracking_uri))
+
+
+def statuses(tracking_uri: str | None = None) -> list[Status]:
+    """The same for every sweep in the store."""
+    location = locate(tracking_uri)
+    return [] if location.is_new else list(map(_status_of, all_summaries(open_store(location))))
+
+
+def load(name: str, tracking_uri: str | None = None) -> "pd.DataFrame":
+    """The tidy table: a row for each panel, cell and patient, finished or not."""
+    from tracking.table import read_results
+
+    return read_results(open_sweep(name, tracking_uri)).table
+
+
+def summary(name: str, tracking_uri: str | None = None) -> "pd.DataFrame":
+    """A row for each panel and cell: the effect of support, shares, bias and coverage."""
+    from tracking.cell_summary import summarise_cells
+    from tracking.table import read_results
+
+    return summarise_cells(read_results(open_sweep(name, tracking_uri)))
+
+
+def report(
+    name: str, tracking_uri: str | None = None, *, out: str | Path | None = None
+) -> "Report":
+    """Write the figures and index.html, by default to reports/NAME."""
+    summary_run = open_sweep(name, tracking_uri)
+    from tracking.sweep_report import write_report
+
+    return write_report(summary_run, Path(out) if out else None)
+
+
+def compare(
+    names: list[str], tracking_uri: str | None = None, *, out: str | Path | None = None
+) -> Path:
+    """Overlay sweeps, and return the path of the page."""
+    if len(set(names)) < 2:
+        raise InputError("A comparison needs two different sweeps. Name at least two.")
+    summary_runs = [open_sweep(name, tracking_uri) for name in dict.fromkeys(names)]
+    from tracking.comparison import write_comparison
+
+    return write_comparison(summary_runs, Path(out) if out else None)
+
+
+def _status_of(summary_run: SummaryRun) -> Status:
+    return read_ledger(summary_run, summary_run.plan()).status()
