@@ -54,23 +54,15 @@ def boundary(
 
     The patients are the spec's, or the one given by `x`.
     """
-    exact = ["inference.engine=exact"]
-    both = (
-        {**overrides, "inference.engine": "exact"}
-        if isinstance(overrides, Mapping)
-        else [*overrides, *exact]
-    )
-    plan = planning.plan(spec, both)
+    if isinstance(overrides, Mapping):
+        plan = planning.plan(spec, {**overrides, "inference.engine": "exact"})
+    else:
+        plan = planning.plan(spec, [*overrides, "inference.engine=exact"])
     found = {}
     for panel in plan.panels:
-        values = (
-            [plan.scenario(cell).values()[panel.keys[0]] for cell in panel.cells]
-            if len(panel.keys) == 1
-            else []
-        )
-        if len(set(values)) > 1 and all(map(is_number, values)):
+        if len(grid := _grid_of(plan, panel)) > 1:
             log.info(f"Scanning {panel.name}.")
-            found[panel.name] = _Search(plan, panel, x, prediction).boundaries(sorted(set(values)))
+            found[panel.name] = _Search(plan, panel, x, prediction).boundaries(grid)
         elif panel.keys:
             log.info(f"Skipping {panel.name}: it does not vary exactly one number.")
     if not found:
@@ -79,6 +71,13 @@ def boundary(
             "panels: {mu_a: {agent.mu_a.mean: {from: -28, to: 32, points: 61}}}."
         )
     return found
+
+
+def _grid_of(plan: Plan, panel: Panel) -> list[float]:
+    if len(panel.keys) != 1:
+        return []
+    values = {plan.scenario(cell).values()[panel.keys[0]] for cell in panel.cells}
+    return sorted(values) if all(map(is_number, values)) else []
 
 
 class _Search:

@@ -22,6 +22,7 @@ from tracking.progress import Status
 from tracking.queries import open_sweep
 from tracking.store import open_store
 from tracking.summary_run import SummaryRun, ensure_summary
+from tracking.write_ahead import write_ahead
 from twostep.errors import InputError
 
 log = logging.getLogger("twostep")
@@ -71,7 +72,7 @@ def _drive(
         f"`{rerun_command(summary.name, store_flags(options.tracking_uri))}` goes on from here."
     )
     try:
-        with sole_driver(summary) as lost:
+        with write_ahead(summary.store.location.file), sole_driver(summary) as lost:
             plan = plan or _with_current_keys(summary.plan())
             summary.save_plan(plan)
             ran, stopped_early = _fill(summary, plan, options, unconverged, lost)

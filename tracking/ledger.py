@@ -87,7 +87,7 @@ def read_ledger(
 
 
 def mend(summary: SummaryRun, ledger: Ledger) -> None:
-    """Retire the surplus runs. Only the sweep's sole driver may: another's runs look half-written."""
+    """Retire the surplus runs. Only the sole driver may: a rival's runs would look half-written."""
     for run in ledger.surplus:
         retire_run(
             summary, run.run_id, "superseded" if run.status == "FINISHED" else "half-written"

@@ -3,9 +3,8 @@
 The defaults are the paper's.
 """
 
-import math
 from numbers import Real
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, cast
 
 from pydantic import (
     BaseModel,
@@ -28,7 +27,7 @@ def finite_number(value: object) -> float:
     """`value` as a float, or a ValueError that says what to write instead."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise ValueError(f"{value!r:.60} is not a number. Write one, such as 2 or 0.5.")
-    if abs(value) > MAX_MAGNITUDE or math.isnan(value):
+    if not abs(cast(float, value)) <= MAX_MAGNITUDE:
         raise ValueError(
             f"{value!s:.60} is not usable. Write a finite number within ±{MAX_MAGNITUDE:g}."
         )

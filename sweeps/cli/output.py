@@ -36,9 +36,7 @@ def print_status(status: Status, where: list[str]) -> None:
     if status.failed or status.pending:
         print(f"To run the rest: {rerun_command(status.name, where)}")
     if status.unconverged:
-        print(
-            f"To try the unconverged harder: {rerun_command(status.name, [*where, '--unconverged'])}"
-        )
+        print(f"To retry the unconverged: {rerun_command(status.name, [*where, '--unconverged'])}")
 
 
 def print_report(

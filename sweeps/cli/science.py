@@ -102,8 +102,9 @@ def check(
     for found in run_checks(seed):
         checks.append(found)
         expected = f"{found.low:g}" + f" to {found.high:g}" * (found.high != found.low)
+        verdict = "pass" if found.passed else "FAIL"
         print(
-            f"{'pass' if found.passed else 'FAIL'}  {found.name:<56} measured {found.measured:<8.3g}"
+            f"{verdict}  {found.name:<56} measured {found.measured:<8.3g}"
             f" expected {expected}{'' if found.converged else ' (did not converge)'}",
             file=sys.stderr if json else sys.stdout,
             flush=True,

@@ -91,8 +91,8 @@ class Dispatcher:
                         self._job_failed(job, self._diagnose(job, error))
         for stream, job in list(self._jobs.items()):
             if time.monotonic() > job.deadline and not stopping:
-                error = f"TimeoutError: no result within --task-timeout, {self._timeout:g} s"
-                self._job_failed(self._withdraw(stream), Failure("timeout", error, error))
+                text = f"TimeoutError: no result within --task-timeout, {self._timeout:g} s"
+                self._job_failed(self._withdraw(stream), Failure("timeout", text, text))
 
     def cancel(self) -> None:
         for stream in list(self._jobs):

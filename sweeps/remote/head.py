@@ -48,7 +48,8 @@ def connect(cluster: Path, port: int | None = None) -> Iterator[Head]:
                     f"Cannot reach the head {login[-1]} ({reason}). Check the address, user and "
                     f"key in {cluster}, and that `ray up {cluster}` has been run."
                 )
-            yield Head(*(f"http://{HOST}:{here}" for here in local.values()), tunnel)
+            mlflow, dashboard = (f"http://{HOST}:{here}" for here in local.values())
+            yield Head(mlflow, dashboard, tunnel)
         finally:
             tunnel.terminate()
 

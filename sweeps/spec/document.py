@@ -135,7 +135,7 @@ class _Reader:
                 place, f"nested beyond the limit of {MAX_NESTING} levels. Flatten it."
             )
         if isinstance(event, yaml.AliasEvent):
-            return self._alias(event.anchor, place, len(path))
+            return self._alias(str(event.anchor), place, len(path))
         if event.tag is not None and event.tag not in _STANDARD_TAGS:
             raise self.refusal(place, f"the tag {event.tag} is not allowed. Write a plain value.")
         if isinstance(event, yaml.ScalarEvent):

@@ -40,7 +40,7 @@ def draw_cate(ax: Axes, cells: pd.DataFrame, axis: Axis) -> None:
         if axis.categories is None:
             ax.plot(x, cells[column], color=INK, ls=style, lw=1, label=label)
         else:
-            ax.hlines(cells[column], edges[:-1], edges[1:], INK, style, lw=1, label=label)
+            ax.hlines(cells[column], edges[:-1], edges[1:], INK, ls=style, lw=1, label=label)
     ax.set_ylabel("Believed CATE (mean ± 1 sd)")
     mark_doubts(ax, cells)
     draw_axis(ax, axis)

@@ -1,5 +1,7 @@
 """Harm maps: the effect of support over two keys, with a facet for each setting of the rest."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -9,7 +11,12 @@ from tracking.plots.data import HarmMap
 from tracking.plots.style import FLAG, HARM_COLOURS, add_legend, new_figure, set_ticks, wrapped
 from tracking.wording import capitalised, key_words, value_words
 
-_NO_RESULT = {"facecolor": "white", "edgecolor": "#999999", "hatch": "///", "linewidth": 0}
+_NO_RESULT: dict[str, Any] = {
+    "facecolor": "white",
+    "edgecolor": "#999999",
+    "hatch": "///",
+    "linewidth": 0,
+}
 
 
 def harm_figure(title: str, keys: tuple[str, ...], maps: list[HarmMap], limit: float) -> Figure:

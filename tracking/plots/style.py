@@ -54,7 +54,7 @@ def save(figure: Figure, *paths: Path) -> None:
 
 def add_legend(figure: Figure, columns: int) -> None:
     """One legend below all axes, with each label once."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for ax in figure.axes:
         handles, labels = ax.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
@@ -82,7 +82,8 @@ def draw_axis(ax: Axes, axis: Axis, *, stated_scale: bool = True) -> None:
         ax.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10], integer=whole))
     if axis.stated and stated_scale:
         label, truth, sd = axis.stated
-        top = ax.secondary_xaxis("top", (lambda z: truth + sd * z, lambda v: (v - truth) / sd))
+        scales: Any = (lambda z: truth + sd * z, lambda value: (value - truth) / sd)
+        top = ax.secondary_xaxis("top", scales)
         top.set_xlabel(label)
 
 

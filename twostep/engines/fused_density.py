@@ -9,7 +9,7 @@ A point is the effect's score, then `StandardSpace.coordinates`. `d_x` is ∂ lo
 
 from functools import cache, partial
 from math import exp, expm1, log, log1p, sqrt
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numba import carray, cfunc, njit
@@ -17,6 +17,17 @@ from numba import carray, cfunc, njit
 from twostep.arrays import Array
 from twostep.engines.folding import Folding
 from twostep.evidence import Evidence, Layout
+
+_Function = TypeVar("_Function")
+
+
+def _compiled(function: _Function) -> _Function:
+    return cast(_Function, njit(function, error_model="numpy"))
+
+
+def _inlined(function: _Function) -> _Function:
+    return cast(_Function, njit(function, error_model="numpy", inline="always"))
+
 
 # The entries of `terms`.
 _EFFECT_MEAN, _EFFECT_SD, _N, _PATIENTS, _INTERCEPT, _DEGREES, _DEGREES_STEP = range(7)
@@ -47,7 +58,7 @@ def pack(layout: Layout, evidence: Evidence, folding: Folding) -> Array:
     return np.concatenate([terms, table, np.hstack(rows), *folding], axis=None)
 
 
-@njit(error_model="numpy")
+@_compiled
 def _before_prediction(
     point: Array, terms: Array, table: Array, gradient: Array, work: Array
 ) -> float:
@@ -95,7 +106,7 @@ def _before_prediction(
     return float(total)
 
 
-@njit(error_model="numpy")
+@_compiled
 def _one_prediction(point: Array, terms: Array, rows: Array, gradient: Array, work: Array) -> float:
     k, n, intercept = int(terms[_K]), terms[_N], terms[_INTERCEPT] > 0
     uu = ux = xx = apart = 0.0  # u is the training mean; both it and x are in units of sigma_x
@@ -151,7 +162,7 @@ def _one_prediction(point: Array, terms: Array, rows: Array, gradient: Array, wo
     return float(-0.5 * (miss * d_mean + log(variance)))
 
 
-@njit(error_model="numpy")
+@_compiled
 def _several_predictions(
     point: Array, terms: Array, rows: Array, gradient: Array, work: Array
 ) -> float:
@@ -225,7 +236,7 @@ def _several_predictions(
     return total
 
 
-@njit(error_model="numpy", inline="always")
+@_inlined
 def _outcome_terms(point: Array, terms: Array, work: Array) -> tuple[float, float, float, float]:
     """The effect, the mean and variance of Y's constant, and the variance of one row's noise."""
     effect = terms[_EFFECT_MEAN] + terms[_EFFECT_SD] * point[0]
@@ -237,7 +248,7 @@ def _outcome_terms(point: Array, terms: Array, work: Array) -> tuple[float, floa
     )
 
 
-@njit(error_model="numpy", inline="always")
+@_inlined
 def _pull_back_outcome_terms(
     effect: float, seeds: tuple[float, ...], terms: Array, gradient: Array, work: Array
 ) -> None:
@@ -251,7 +262,7 @@ def _pull_back_outcome_terms(
 
 
 # LAPACK costs more to call than these do to run, and raises where a sampler needs a NaN.
-@njit(error_model="numpy")
+@_compiled
 def _product(left: Array, right: Array) -> Array:
     result = np.zeros((left.shape[0], right.shape[1]))
     for i, m in np.ndindex(left.shape):
@@ -260,7 +271,7 @@ def _product(left: Array, right: Array) -> Array:
     return result
 
 
-@njit(error_model="numpy")
+@_compiled
 def _cholesky(matrix: Array) -> Array:
     root = np.zeros(matrix.shape)
     for i in range(len(matrix)):
@@ -272,7 +283,7 @@ def _cholesky(matrix: Array) -> Array:
     return root
 
 
-@njit(error_model="numpy")
+@_compiled
 def _invert_lower(root: Array) -> Array:
     inverse = np.zeros(root.shape)
     for i in range(len(root)):
@@ -283,7 +294,7 @@ def _invert_lower(root: Array) -> Array:
     return inverse
 
 
-@njit(error_model="numpy")
+@_compiled
 def _log_claim(score: float, j: int, log_weights: Array, maps: Array) -> tuple[float, float]:
     """`Folding.log_claims` for one component, and its derivative."""
     top, total, slope, own, own_slope = -np.inf, 0.0, 0.0, 0.0, 0.0
@@ -298,7 +309,7 @@ def _log_claim(score: float, j: int, log_weights: Array, maps: Array) -> tuple[f
     return log_weights[1, j] + own - top - log(total), own_slope - slope / total
 
 
-@njit(error_model="numpy", inline="always")
+@_inlined
 def _folded(prediction_term: Any, v: Array, data: Array, result: Array) -> float:
     """The log density of v, summed over the components of a `Folding`; fills its gradient."""
     size, terms = len(v), data[:_TERMS]
@@ -344,8 +355,8 @@ def _for_one(size: int, v: Any, length: int, data: Any, gradient: Any) -> float:
 
 
 def _for_several(size: int, v: Any, length: int, data: Any, gradient: Any) -> float:
-    arrays = carray(v, size), carray(data, length), carray(gradient, size)
-    return _folded(_several_predictions, arrays[0], arrays[1], arrays[2])
+    result = carray(gradient, size)
+    return _folded(_several_predictions, carray(v, size), carray(data, length), result)
 
 
 @cache

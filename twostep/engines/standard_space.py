@@ -93,7 +93,7 @@ def _look_up(table: Array, z: Array) -> Array:
     row = position.astype(np.intp)
     place = row * columns + np.arange(columns)
     below = table.take(place)
-    return below + (position - row) * (table.take(place + columns) - below)
+    return np.asarray(below + (position - row) * (table.take(place + columns) - below))
 
 
 @lru_cache(maxsize=256)

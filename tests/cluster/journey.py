@@ -1,0 +1,167 @@
+"""The steps of docs/cluster.md, from `ray up` to `ray down`. Runs on the test bed's laptop."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+import urllib.request
+from pathlib import Path
+
+import pandas as pd
+
+from tests.support.documents import commands_in
+from tests.support.waiting import wait_for
+
+DOCUMENTED = commands_in("docs/cluster.md")
+HEAD, WORKERS = "10.77.0.1", ("10.77.0.2", "10.77.0.3")
+BED = Path("/run/bed")
+
+
+def documented(command):
+    assert command in DOCUMENTED, f"docs/cluster.md does not have: {command}"
+    print(f"[{time.strftime('%X')}] {command}", flush=True)
+    return command
+
+
+def shell(command, check=True):
+    done = subprocess.run(command, shell=True, text=True, capture_output=True, timeout=1800)
+    assert not check or done.returncode == 0, (
+        f"{command}\n{done.stdout[-4000:]}\n{done.stderr[-4000:]}"
+    )
+    return done.stdout
+
+
+def on(address, command):
+    login = ["ssh", "-i", os.path.expanduser("~/.ssh/twostep"), "-oStrictHostKeyChecking=no"]  # noqa: PTH111
+    return subprocess.run([*login, address, command], text=True, capture_output=True).stdout
+
+
+def live_nodes():
+    return on(HEAD, "~/twostep/bin/ray list nodes --filter state=ALIVE --format json").count(
+        'node_id"'
+    )
+
+
+def status():
+    return json.loads(
+        shell("twostep status study --cluster cluster.yaml --json", check=False) or "{}"
+    )
+
+
+def api(path, **body):
+    request = urllib.request.Request(
+        f"http://127.0.0.1:5000/api/2.0/mlflow/{path}",
+        json.dumps(body).encode(),
+        {"Content-Type": "application/json"},
+    )
+    with urllib.request.urlopen(request) as answer:
+        return json.load(answer)
+
+
+def runs():
+    experiments = api("experiments/search", max_results=9, filter="name = 'study'")["experiments"]
+    ids = [experiment["experiment_id"] for experiment in experiments]
+    found = api("runs/search", experiment_ids=ids, max_results=5000).get("runs", [])
+    return [
+        {"status": run["info"]["status"]}
+        | {tag["key"]: tag["value"] for tag in run["data"]["tags"]}
+        for run in found
+    ]
+
+
+def finished():
+    try:
+        return [run for run in runs() if run["status"] == "FINISHED" and "twostep.task" in run]
+    except (OSError, KeyError):
+        return []
+
+
+def nodes_used():
+    return {run["twostep.node"].split()[0] for run in finished()}
+
+
+def bring_up():
+    shell(documented("ray up --yes cluster.yaml"))
+    wait_for(lambda: live_nodes() == 3, 1200, every=10)
+    listening = on(HEAD, "ss -Hltn")
+    for port in (5000, 8265):
+        assert [line.split()[3] for line in listening.splitlines() if f":{port} " in line] == [
+            f"127.0.0.1:{port}"
+        ]
+    stranger = "import urllib.request as u; u.urlopen('http://127.0.0.1:8265/api/jobs/')"
+    assert "401" in on(HEAD, f'~/twostep/venv/bin/python -c "{stranger}" 2>&1')
+
+
+def launch_and_leave():
+    command = documented("twostep run study.yaml --cluster cluster.yaml")
+    laptop = subprocess.Popen(command.split(), stderr=subprocess.PIPE, text=True)
+    said = laptop.stderr.readline()
+    assert "You can disconnect" in said, said + laptop.stderr.read()
+    laptop.kill()
+    Path("cohort.csv").rename("moved.csv")
+
+
+def lose_a_worker():
+    wait_for(lambda: nodes_used() == {"node2", "node3"}, 600, every=2)
+    os.kill(int((BED / "node3/pid").read_text()), signal.SIGKILL)
+    at_the_kill = len(finished())
+    assert at_the_kill < status()["planned"], "the sweep ended before the worker was killed"
+
+    raylets = [on(node, "pgrep -x raylet") for node in (HEAD, WORKERS[0])]
+    shell(documented("ray up --yes cluster.yaml"))
+    wait_for(lambda: status()["pending"] == 0, 900, every=15)
+    assert raylets == [on(node, "pgrep -x raylet") for node in (HEAD, WORKERS[0])]
+    assert any("twostep.tries" in run for run in finished())
+
+
+def rerun_and_read():
+    api("runs/delete", run_id=api_run_id())
+    assert "1 pending" in shell(documented("twostep status study --cluster cluster.yaml"))
+    shell(documented("twostep rerun study --cluster cluster.yaml"))
+    done = finished()
+    assert len(done) == len({run["twostep.task"] for run in done}) == status()["planned"]
+    assert {run["twostep.cpus"] for run in done} == {"4"}
+    shell(documented("twostep report study --cluster cluster.yaml"))
+    assert Path("reports/study/cate_mu_a.png").stat().st_size
+    shell(documented("twostep export study --cluster cluster.yaml --out study.csv"))
+
+
+def api_run_id():
+    shell("twostep export study --cluster cluster.yaml --out before.csv")
+    return pd.read_csv("before.csv")["run_id"][0]
+
+
+def bring_down():
+    shell(documented("ray down --yes cluster.yaml"))
+    wait_for(
+        lambda: not any(on(node, "pgrep -x -r R,S,D raylet") for node in (HEAD, WORKERS[0])), 180, 5
+    )
+    assert status()["pending"] == 0, "the store must outlive the cluster"
+
+
+def compare_with_one_machine():
+    Path("moved.csv").rename("cohort.csv")
+    shell("twostep run study.yaml && twostep export study --out local.csv")
+    cluster, local = (
+        pd.read_csv(name).drop(columns=["run_id", "seconds"]) for name in ("study.csv", "local.csv")
+    )
+    pd.testing.assert_frame_equal(cluster, local, check_exact=True)
+
+
+def main():
+    bring_up()
+    with subprocess.Popen(documented("twostep ui --cluster cluster.yaml").split()) as ui:
+        try:
+            launch_and_leave()
+            lose_a_worker()
+            rerun_and_read()
+        finally:
+            ui.terminate()
+    bring_down()
+    compare_with_one_machine()
+
+
+if __name__ == "__main__":
+    sys.exit(main())
