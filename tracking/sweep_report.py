@@ -66,7 +66,7 @@ def write_report(summary_run: SummaryRun, out: Path | None = None) -> Report:
             Section(
                 f"Panel: {panel.name}",
                 [found[panel.name]],
-                figures=pictures[panel.name],
+                figures=pictures.get(panel.name, []),
                 table=_cell_rows(results, summary, panel),
                 note=f"The first {_MOST_TABLE_ROWS:,} cells."
                 * (len(panel.cells) > _MOST_TABLE_ROWS),

@@ -6,7 +6,7 @@ agent:
 patients: 30
 panels:
   size:
-    predictor.n: {from: 10, to: 1e6, points: 6, scale: log}
+    predictor.n: {from: 10, to: 1000000, points: 6, scale: log}
   size_by_belief:
-    predictor.n: {from: 10, to: 1e6, points: 6, scale: log}
+    predictor.n: {from: 10, to: 1000000, points: 6, scale: log}
     agent.mu_a.mean: [12, 13, 14, 15, 16]

@@ -78,8 +78,7 @@ def _in_text(data: bytes, request: TableRequest) -> _Layout:
             found = [max(found, key=lambda grid: (len(_names(grid)), grid.delimiter == ";"))]
         layouts = [layout for grid in found if (layout := _find(grid, request))]
         if layouts:
-            # Under a header of one column, a comma is a decimal mark and not a delimiter.
-            return min(layouts, key=lambda layout: (layout.header, _misfits(layout), -layout.width))
+            return min(layouts, key=_implausibility)
     raise _not_found(grids, request)
 
 
@@ -160,10 +159,13 @@ def _row_fault(cells: list[Any], layout: _Layout) -> str | None:
     return None
 
 
-def _misfits(layout: _Layout) -> int:
-    return sum(
-        _row_fault(cells, layout) is not None for _, cells in layout.grid.rows[layout.header + 1 :]
-    )
+def _implausibility(layout: _Layout) -> tuple[bool, int, int]:
+    """Ranks the ways to split a file. Under a header of one column, a comma is a decimal mark."""
+    rows = [cells for _, cells in layout.grid.rows[layout.header + 1 :]]
+    first = layout.columns[0]
+    has_numbers = any(looks_numeric(cells[first]) for cells in rows if len(cells) > first)
+    misfits = sum(_row_fault(cells, layout) is not None for cells in rows)
+    return not has_numbers, misfits, -layout.width
 
 
 def _not_found(grids: list[Grid], request: TableRequest) -> InputError:

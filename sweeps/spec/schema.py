@@ -36,7 +36,7 @@ def spec_schema() -> dict[str, Any]:
         },
         "panels": {
             "description": "By name: keys with their values (a grid), or a list of cells.",
-            "type": "object",
+            "type": ["object", "null"],
             "additionalProperties": {
                 "anyOf": [_object(swept | sections), _list(_object(values | sections))]
             },

@@ -1,0 +1,19 @@
+import csv
+import json
+from pathlib import Path
+
+FOLDER = Path(__file__).parents[1] / "reference"
+X, PREDICTION = 80, 15.784615
+
+
+def posterior_cases():
+    return [json.loads(line) for line in (FOLDER / "posteriors.jsonl").read_text().splitlines()]
+
+
+def grid_cases():
+    with (FOLDER / "paper_grid.csv").open() as file:
+        return [
+            {"set": {row.pop("key"): float(row.pop("value"))}, "x": [X], "prediction": PREDICTION}
+            | {name: float(value) for name, value in row.items()}
+            for row in csv.DictReader(file)
+        ]

@@ -1,0 +1,59 @@
+"""Sweeps written straight into a store, and what a store must hold after any sweep."""
+
+from collections import Counter
+
+import sweeps
+import twostep
+from sweeps.execution.tasks import Task, TaskBook
+from tracking.location import locate
+from tracking.mlflow_api import MlflowClient
+from tracking.queries import open_sweep
+from tracking.store import open_store
+from tracking.summary_run import ensure_summary
+from tracking.task_run import TASK_TAG, write_run
+
+
+def start_sweep(spec, uri):
+    plan = sweeps.plan({"inference.engine": "exact"} | spec)
+    summary = ensure_summary(open_store(locate(uri)), plan.name)
+    summary.save_plan(plan)
+    return summary, plan
+
+
+def simulated(plan, cell, patient):
+    request = TaskBook(plan).request(Task(cell, patient))
+    scenario = twostep.Scenario().with_values(request["values"])
+    return twostep.simulate(scenario, **request["arguments"]).metrics()
+
+
+def record(summary, plan, cell, patient, outcome=None, effort=0, **changed):
+    outcome = outcome or simulated(plan, cell, patient) | changed
+    write_run(summary, TaskBook(plan).run(Task(cell, patient, effort), outcome, "here", 1))
+
+
+def whole_sweep(spec, uri):
+    summary, plan = start_sweep(spec, uri)
+    for cell in range(len(plan.distinct_cells)):
+        for patient in range(plan.patient_count):
+            record(summary, plan, cell, patient)
+    return summary, plan
+
+
+def task_runs(name, uri=None):
+    client = MlflowClient(locate(uri).uri)
+    runs = client.search_runs([client.get_experiment_by_name(name).experiment_id], max_results=5000)
+    return [run for run in runs if TASK_TAG in run.data.tags]
+
+
+def assert_undisturbed(name, uri=None):
+    """Exactly one finished run for each task, with the numbers of a plain loop over the plan."""
+    plan = open_sweep(name, uri).plan()
+    runs = task_runs(name, uri)
+    finished = [run for run in runs if run.info.status == "FINISHED"]
+    assert Counter(run.data.tags[TASK_TAG] for run in finished) == Counter(plan.task_keys())
+    assert "RUNNING" not in {run.info.status for run in runs}
+    stored = {run.data.tags[TASK_TAG]: run.data.metrics for run in finished}
+    for index, (_, cell) in enumerate(plan.distinct_cells):
+        for patient in range(plan.patient_count):
+            expected = simulated(plan, index, patient) | {"seconds": 0}
+            assert stored[plan.key(cell, patient)] | {"seconds": 0} == expected

@@ -1,0 +1,202 @@
+"""Sweeps and task faults on one real Ray, which these tests share."""
+
+import json
+import shlex
+import sqlite3
+import threading
+from contextlib import closing
+
+import pytest
+
+import sweeps
+import tracking
+from sweeps.execution.connection import environment, ray_session
+from sweeps.execution.dispatcher import HOPELESS_AFTER
+from tests.support.commands import invoke
+from tests.support.documents import blocks_in, commands_in
+from tests.support.faults import Faults
+from tests.support.stored import assert_undisturbed, task_runs
+from tests.support.waiting import wait_for
+from tracking import sweep_report
+from tracking.mlflow_api import MlflowClient
+
+pytestmark = pytest.mark.usefixtures("store", "faults")
+
+SPEC = {"inference.engine": "exact", "patients": 6}
+
+
+@pytest.fixture(scope="module")
+def shared_ray(tmp_path_factory):
+    faults = Faults(tmp_path_factory.mktemp("faults"))
+    with environment(faults.environment), ray_session(None):
+        yield faults
+
+
+@pytest.fixture
+def faults(shared_ray):
+    shared_ray.clear()
+    return shared_ray
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    """Drawing would take most of these tests' time."""
+    monkeypatch.setattr(sweep_report, "sweep_figures", lambda *_: [])
+
+
+def failed_runs():
+    return [run for run in task_runs("study") if run.info.status == "FAILED"]
+
+
+def test_a_nuts_sweep_has_the_numbers_of_a_plain_loop_and_runs_once(folder):
+    spec = {"patients": 2, "panels": {"p": {"agent.mu_a.mean": [-11, 2]}, "same": [{}]}}
+    outcome = sweeps.run(spec, cpus_per_task=1000)
+    assert (outcome.rows, outcome.planned, outcome.done, outcome.ran) == (6, 4, 4, 4)
+    assert (folder / "reports/study/cate_p.pdf").exists()
+    assert_undisturbed("study")
+    run = task_runs("study")[0]
+    assert {"r_hat_max", "ess_bulk_min", "divergences", "cate_mean"} <= run.data.metrics.keys()
+    assert int(run.data.tags["twostep.cpus"]) < 1000
+    assert sweeps.run(spec).ran == 0
+
+
+@pytest.mark.usefixtures("no_figures")
+class TestChanges:
+    def test_a_widened_spec_runs_only_the_new_tasks(self):
+        sweeps.run(SPEC | {"patients": 2})
+        wider = SPEC | {"patients": 3, "panels": {"p": {"agent.mu_a.mean": [2, 9]}}}
+        assert sweeps.dry_run(wider).done == 2
+        assert sweeps.run(wider).ran == 4
+        assert_undisturbed("study")
+
+    def test_a_changed_world_does_not_mix_with_the_old_one(self):
+        sweeps.run(SPEC)
+        assert sweeps.run(SPEC, {"world.effect": 2}).ran == 6
+        assert list(tracking.load("study")["cate_true"]) == [20] * 6
+        assert sweeps.run(SPEC).ran == 0
+
+    def test_rerun_replaces_a_deleted_run_without_the_patients_file(self, store, folder):
+        (folder / "c.csv").write_text("weight\n70\n90\n")
+        sweeps.run(SPEC | {"patients": {"file": "c.csv"}})
+        (folder / "c.csv").unlink()
+        MlflowClient(store).delete_run(task_runs("study")[0].info.run_id)
+        assert tracking.status("study").pending == 1
+        assert sweeps.rerun("study").ran == 1
+        assert_undisturbed("study")
+
+    def test_unconverged_tasks_are_kept_until_asked_for(self):
+        spec = {"patients": 1, "inference": {"draws": 25, "tune": 100}}
+        assert sweeps.run(spec).unconverged == 1
+        assert sweeps.rerun("study").ran == 0
+        for _ in range(2):
+            outcome = sweeps.rerun("study", unconverged=True)
+        assert (outcome.done, outcome.unconverged) == (1, 0)
+        assert [run.info.status for run in task_runs("study")].count("FINISHED") == 1
+
+
+@pytest.mark.usefixtures("no_figures")
+class TestFaults:
+    @pytest.mark.parametrize("action", ["raise", "die"])
+    def test_a_passing_fault_is_retried(self, faults, action):
+        faults.plant(3, action, times=1)
+        assert sweeps.run(SPEC | {"patients": 40}).failed == 0
+        assert_undisturbed("study")
+
+    @pytest.mark.parametrize(
+        ("action", "cause", "error", "tries"),
+        [
+            ("raise", "error", "ArithmeticError: planted fault", 2),
+            ("hang", "timeout", "--task-timeout, 2 s", 2),
+            ("die", "worker died", "WorkerCrashedError", 3),
+        ],
+    )
+    def test_a_lasting_fault_fails_one_task_until_a_rerun(
+        self, faults, action, cause, error, tries
+    ):
+        faults.plant(3, action)
+        outcome = sweeps.run(SPEC, task_timeout=2)
+        assert (outcome.done, outcome.failed, faults.tries(3)) == (5, 1, tries)
+        (tags,) = (run.data.tags for run in failed_runs())
+        assert (tags["twostep.cause"], "127.0.0.1" in tags["twostep.node"]) == (cause, True)
+        assert error in tags["twostep.error"]
+        assert tags["twostep.traceback"]
+        assert "1 of 6 results failed" in outcome.caveats[0]
+
+        faults.clear()
+        assert sweeps.rerun("study").ran == 1
+        assert len(failed_runs()) == 1
+        assert_undisturbed("study")
+
+    def test_status_prints_a_command_that_repeats_the_failed_task(self, faults):
+        faults.plant(1, "raise")
+        settings = ["patients=[[-70, 1], [-80.5, 2]]", "world.covariates=2", "seed=7"]
+        arguments = [
+            f"--set={text}" for text in (*settings, "inference.engine=exact", "name=study")
+        ]
+        invoke("run", "template", *arguments, status=1)
+        command = invoke("status", "study").stdout.split("Reproduce: ")[1].splitlines()[0]
+        repeated = json.loads(invoke(*shlex.split(command)[1:], "--json").stdout)
+        faults.clear()
+        invoke("rerun", "study")
+        assert repeated["cate_mean"] == tracking.load("study")["cate_mean"][1]
+
+    def test_a_sweep_in_which_everything_fails_stops_early(self, faults):
+        faults.plant("all", "raise")
+        outcome = sweeps.run(SPEC | {"patients": 400})
+        assert outcome.stopped_early
+        assert HOPELESS_AFTER <= outcome.failed < 200
+        assert outcome.failures[0].error == "ArithmeticError: planted fault"
+
+    @pytest.mark.slow
+    @pytest.mark.parametrize("patience", [1, 120])
+    def test_a_locked_database(self, faults, patience):
+        faults.plant("all", "dawdle")
+        release = threading.Event()
+
+        def lock():
+            wait_for(lambda: faults.tries(2))
+            with closing(sqlite3.connect("mlflow.db", timeout=60)) as database:
+                database.execute("BEGIN EXCLUSIVE")
+                release.wait(25 if patience > 1 else 300)  # SQLite itself waits 20 s
+
+        thread = threading.Thread(target=lock)
+        thread.start()
+        try:
+            if patience == 1:
+                with pytest.raises(tracking.StoreError, match="locked.*twostep rerun study"):
+                    sweeps.run(SPEC | {"patients": 20}, store_timeout=patience)
+                release.set()
+            sweeps.run(SPEC | {"patients": 20})
+        finally:
+            release.set()
+            thread.join()
+        assert_undisturbed("study")
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/commands.md", "docs/method.md"])
+def test_python_examples_in_the_docs(page, no_figures):
+    namespace = {}
+    for block in blocks_in(page, "python"):
+        exec(block, namespace)
+    assert "twostep" in namespace
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", ["docs/spec.md", "docs/commands.md"])
+def test_commands_in_the_docs(page, folder):
+    commands = commands_in(page)
+    for command in commands:
+        words, _, target = command.partition(" > ")
+        printed = invoke(*shlex.split(words)[1:]).stdout
+        if target:
+            (folder / target).write_text(printed)
+    assert commands
+
+
+def test_specs_in_the_docs(folder):
+    (folder / "cohort.csv").write_text("weight\n80\n")
+    specs = blocks_in("README.md", "yaml") + blocks_in("docs/spec.md", "yaml")
+    for spec in specs:
+        (folder / "s.yaml").write_text(spec)
+        assert sweeps.plan("s.yaml").task_count
+    assert specs
