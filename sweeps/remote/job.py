@@ -52,7 +52,7 @@ class Job:
         command, *rest = words
         arguments = shlex.join([command, f"--tracking-uri=http://{HOST}:{MLFLOW_PORT}", *passed])
         out = f"--out ~/twostep/reports/{shlex.quote(safe_name(name))}"
-        logging.getLogger("ray").setLevel(logging.ERROR)
+        logging.getLogger("ray.dashboard.modules.dashboard_sdk").setLevel(logging.ERROR)
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, SPEC_FILE).write_text(spec, "utf-8")
             self.id = self._client.submit_job(

@@ -45,7 +45,7 @@ def lay_out(bed):
         subprocess.run(["cp", "-r", ROOT / mounted, project], check=True)
     (project / "cluster.yaml").write_text(yaml.safe_dump(config))
     (project / "study.yaml").write_text(STUDY)
-    (project / "cohort.csv").write_text("weight\n" + "".join(f"{x}\n" for x in range(65, 95, 3)))
+    (project / "cohort.csv").write_text("weight\n" + "".join(f"{x}\n" for x in range(65, 95, 5)))
     (bed / "sshd_config").write_text(SSHD)
     for key in (bed / "host_key", bed / "laptop/.ssh/twostep"):
         subprocess.run(["ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", key], check=True)

@@ -1,0 +1,79 @@
+"""Clocks, and rows of the printed table."""
+
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import psutil
+
+
+class Cost(NamedTuple):
+    cpu: float
+    wall: float
+
+
+class Row(NamedTuple):
+    measure: str
+    value: float
+    unit: str = ""
+    at_least: float | None = None
+    at_most: float | None = None
+
+    @property
+    def missed(self) -> bool:
+        low, high = self.at_least or 0, float("inf") if self.at_most is None else self.at_most
+        return not low <= self.value <= high
+
+    def __str__(self) -> str:
+        value = f"{self.value:,.0f}" if self.value >= 100 else f"{self.value:.3g}"
+        target = f"≥ {self.at_least:,g}" if self.at_least else ""
+        target = target if self.at_most is None else f"≤ {self.at_most:,g}"
+        return f"| {self.measure} | {value} {self.unit} | {target}{' MISSED' * self.missed} |"
+
+
+def cost_of_each(action: Callable[[Any], object], items: Iterable[Any]) -> Cost:
+    """The mean over the items, in this process."""
+    items = list(items)
+    cpu, wall = time.process_time(), time.perf_counter()
+    for item in items:
+        action(item)
+    return Cost((time.process_time() - cpu) / len(items), (time.perf_counter() - wall) / len(items))
+
+
+def mean(*costs: Cost) -> Cost:
+    return Cost(*(sum(values) / len(costs) for values in zip(*costs, strict=True)))
+
+
+class Watched(NamedTuple):
+    cost: Cost
+    driver_mb: float
+    worker_mb: list[float]
+    """The largest worker's resident memory, once a second while there is one."""
+
+
+def watch(*arguments: object, cwd: Path, program: str = "sweeps") -> Watched:
+    """Run `twostep`, counting the CPU of every process that it starts, Ray's own included."""
+    started = time.perf_counter()
+    command = [sys.executable, "-m", program, *map(str, arguments)]
+    process = psutil.Popen(command, cwd=cwd, stdout=subprocess.DEVNULL)
+    cpu: dict[int, float] = {}
+    driver_mb, worker_mb = 0.0, []
+    while process.poll() is None:
+        workers = []
+        with suppress(psutil.Error):
+            driver_mb = max(driver_mb, process.memory_info().rss / 1e6)
+            for member in [process, *process.children(recursive=True)]:
+                with suppress(psutil.Error):
+                    cpu[member.pid] = sum(member.cpu_times()[:2])
+                    if member.name().startswith("ray::"):
+                        workers.append(member.memory_info().rss / 1e6)
+        worker_mb += [max(workers)] if workers else []
+        with suppress(psutil.TimeoutExpired):
+            process.wait(1)
+    if process.wait():
+        raise RuntimeError(f"{command} failed")
+    return Watched(Cost(sum(cpu.values()), time.perf_counter() - started), driver_mb, worker_mb)

@@ -1,0 +1,122 @@
+"""The paper's sweep from the command line, against its bare parts."""
+
+import random
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from statistics import median
+
+import sweeps
+import tracking
+import twostep
+from benchmarks.measure import Cost, Row, cost_of_each, mean, watch
+from sweeps.execution.tasks import Task, TaskBook
+from tracking.location import locate
+from tracking.mlflow_api import Metric, Param
+from tracking.plan import Plan, as_text
+from tracking.store import open_store
+from tracking.task_run import TaskRun
+
+_SAMPLE = 150  # tasks, timed bare before the sweep and again after it
+
+
+def paper_sweep(engine: str, folder: Path) -> Iterator[Row]:
+    plan = sweeps.plan("paper", {"inference.engine": engine})
+    before = _bare_parts(plan, folder / "before.db")
+    sweep = watch("run", "paper", f"--set=inference.engine={engine}", cwd=folder)
+    after = _bare_parts(plan, folder / "after.db")
+    simulating, logging = map(mean, before, after)
+    tasks, status = plan.task_count, tracking.status("paper", f"sqlite:///{folder}/mlflow.db")
+
+    yield Row(f"`twostep run paper` with `{engine}`: wall time", sweep.cost.wall / 60, "min")
+    yield Row("Its failed tasks", status.failed, at_most=0)
+    yield Row("Its unconverged tasks", status.unconverged)
+    yield Row("A bare MLflow loop: wall time for each run", 1000 * logging.wall, "ms")
+    if engine == "nuts":
+        ratio = sweep.cost.cpu / (tasks * (simulating.cpu + logging.cpu))
+        yield Row("Sweep CPU / (bare simulations + bare MLflow loop)", ratio, at_most=1.2)
+        memory, tenth = sweep.worker_mb, len(sweep.worker_mb) // 10
+        yield Row("Peak memory of a worker", max(memory), "MB", at_most=1000)
+        ratio = median(memory[-tenth:]) / median(memory[tenth : 2 * tenth])
+        yield Row("That in the last tenth of the sweep / in the second", ratio)
+    else:
+        ratio = sweep.cost.wall / (tasks * logging.wall)
+        yield Row("Sweep wall time / bare MLflow loop", ratio, at_most=1.5)
+        yield Row("Peak memory of the driver", sweep.driver_mb, "MB", at_most=1500)
+        yield from _commands(folder)
+
+
+def scale(folder: Path) -> Iterator[Row]:
+    runs = []
+    for patients in (50, 500):
+        (place := folder / str(patients)).mkdir()
+        settings = ("--set=inference.engine=exact", f"--set=patients={patients}")
+        runs.append(watch("run", "paper", *settings, cwd=place))
+    small, large = runs
+    ratio = large.cost.wall / (10 * small.cost.wall)
+    yield Row("Time for each task at 122,000 rows / at 12,200", ratio, at_most=1.2)
+    yield Row("Peak memory of the driver at 122,000 rows", large.driver_mb, "MB", at_most=1500)
+
+
+def cpus_per_task(folder: Path) -> Iterator[Row]:
+    for cpus in (1, 2):
+        watch(
+            "run",
+            "paper",
+            "--set=patients=1",
+            f"--set=name={cpus}",
+            f"--cpus-per-task={cpus}",
+            cwd=folder,
+        )
+        client = open_store(locate(f"sqlite:///{folder}/mlflow.db")).client
+        experiment = client.get_experiment_by_name(str(cpus))
+        assert experiment is not None
+        runs = client.search_runs([experiment.experiment_id], "metrics.seconds > 0")
+        ends = sorted(run.info.end_time for run in runs)[40:]  # by then every worker has compiled
+        rate = 1000 * (len(ends) - 1) / (ends[-1] - ends[0])
+        yield Row(f"`nuts` throughput at {cpus} CPU(s) a task", rate, "tasks/s")
+
+
+def sample_runs(plan: Plan, count: int) -> tuple[list[TaskRun], Cost]:
+    """Some of the plan's tasks, simulated in a plain loop."""
+    book, rng = TaskBook(plan), random.Random(0)
+    cells = rng.sample(range(len(plan.distinct_cells)), count)
+    runs = []
+
+    def simulate(task: Task) -> None:
+        scenario = plan.scenario(plan.distinct_cells[task.cell][1])
+        result = twostep.simulate(scenario, seed=plan.seed, patient=task.patient)
+        runs.append(book.run(task, result.metrics(), "here", 1))
+
+    simulate(Task(0, 0))
+    cost = cost_of_each(simulate, [Task(cell, rng.randrange(plan.patient_count)) for cell in cells])
+    return runs[1:], cost
+
+
+def _bare_parts(plan: Plan, database: Path) -> tuple[Cost, Cost]:
+    runs, simulating = sample_runs(plan, _SAMPLE)
+    client = open_store(locate(f"sqlite:///{database}")).client
+
+    def log(task: TaskRun) -> None:
+        run_id = client.create_run("0", run_name=task.name).info.run_id
+        metrics = [Metric(key, value, 0, 0) for key, value in task.metrics.items()]
+        client.log_batch(run_id, metrics, [Param(k, as_text(v)) for k, v in task.params.items()])
+        client.set_terminated(run_id)
+
+    log(runs[0])
+    return simulating, cost_of_each(log, runs)
+
+
+def _commands(folder: Path) -> Iterator[Row]:
+    for words, label, limit in (
+        ("status paper", "`status` on the finished sweep", 10),
+        ("run paper --set=inference.engine=exact", "`run` with nothing to do, with its report", 45),
+        ("--help", "`--help`", 0.5),
+        ("run paper --dry-run --tracking-uri sqlite:///new.db", "`--dry-run` on a new store", 3),
+    ):
+        started = time.perf_counter()
+        command = [sys.executable, "-m", "sweeps", *words.split()]
+        subprocess.run(command, cwd=folder, check=True, capture_output=True)
+        yield Row(label, time.perf_counter() - started, "s", at_most=limit)

@@ -1,0 +1,46 @@
+"""How many runs a second the driver can store."""
+
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import sweeps
+from benchmarks.measure import Row
+from benchmarks.whole_sweeps import sample_runs
+from tests.support.servers import mlflow_server, postgresql
+from tracking.location import locate
+from tracking.store import open_store
+from tracking.summary_run import ensure_summary
+from tracking.task_run import TaskRun
+from tracking.write_ahead import write_ahead
+from tracking.writer import Writer
+
+
+def saturation(folder: Path) -> Iterator[Row]:
+    runs, _ = sample_runs(sweeps.plan("paper", {"inference.engine": "exact"}), 150)
+    sqlite = f"sqlite:///{folder}/mlflow.db"
+    yield Row("Writer on SQLite", _rate(sqlite, runs, 1), "runs/s")
+    with mlflow_server(sqlite) as uri:
+        yield Row("Through a server on SQLite", _rate(uri, runs, 1), "runs/s")
+    if Path("/usr/lib/postgresql").exists():
+        with postgresql() as backend:
+            open_store(locate(backend))
+            with mlflow_server(backend, workers=2) as uri:
+                for writers in (1, 4):
+                    label = f"Through a server on PostgreSQL, `--writers {writers}`"
+                    yield Row(label, _rate(uri, runs, writers), "runs/s")
+
+
+def _rate(uri: str, runs: list[TaskRun], threads: int) -> float:
+    summary = ensure_summary(open_store(locate(uri)), "writers")
+    with write_ahead(summary.store.location.file):
+        for batch in (runs[:20], runs):  # the first warms the server's processes
+            writer, started = Writer(summary, threads), time.perf_counter()
+            for run in batch:
+                writer.put(run)
+            writer.close()
+            while not writer.wait(1):
+                pass
+            if writer.error:
+                raise writer.error
+        return len(runs) / (time.perf_counter() - started)
