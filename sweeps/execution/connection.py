@@ -7,11 +7,10 @@ import site
 import socket
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-import psutil
-
+from sweeps.execution.janitor import janitor
 from sweeps.execution.ray_api import AuthenticationTokenLoader, ray, ray_constants
 from sweeps.execution.worker import HOME_VARIABLE
 from twostep.errors import InputError
@@ -75,9 +74,8 @@ def _private() -> Iterator[None]:
         HOME_VARIABLE: str(Path.home()),
     }
     with ExitStack() as stack:
-        folder = stack.enter_context(
-            tempfile.TemporaryDirectory(prefix="twostep-", dir=parent, ignore_cleanup_errors=True)
-        )
+        folder = tempfile.mkdtemp(prefix="twostep-", dir=parent)
+        stack.enter_context(janitor(folder))
         stack.enter_context(environment(settings))
         stack.callback(
             setattr, ray_constants, "ENABLE_RAY_CLUSTER", ray_constants.ENABLE_RAY_CLUSTER
@@ -87,7 +85,7 @@ def _private() -> Iterator[None]:
 
         # A head asks the clouds' metadata addresses where it is, unless its HOME has this file.
         Path(folder, "ray_bootstrap_config.yaml").write_text("provider: {type: local}\n")
-        stack.callback(_shut_down, set(psutil.Process().children()))
+        stack.callback(ray.shutdown)
         with environment({"HOME": folder, "PYTHONUSERBASE": site.getuserbase()}):
             ray.init(
                 "local",
@@ -98,19 +96,6 @@ def _private() -> Iterator[None]:
                 **_QUIET,  # type: ignore[arg-type]
             )
         yield
-
-
-def _shut_down(not_ours: set[psutil.Process]) -> None:
-    """Ray's own shutdown returns while workers and agents are still alive."""
-    ours: list[psutil.Process] = []
-    for child in set(psutil.Process().children()) - not_ours:
-        with suppress(psutil.Error):
-            if any("/ray/" in word for word in child.cmdline()):
-                ours += child.children(recursive=True)
-    ray.shutdown()
-    for process in ours:
-        with suppress(psutil.Error):
-            process.kill()
 
 
 def _allowed_cpus() -> int | None:

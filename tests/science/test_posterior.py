@@ -59,10 +59,11 @@ def test_draws_hold_both_modes_and_suit_arviz(engine):
     assert (belief.posterior["baseline"] == 12).all()
 
 
-def test_a_prediction_seen_twice_is_not_twice_the_evidence():
+def test_many_predictions_of_one_slope_say_no_more_than_one():
     scenario = twostep.Scenario().with_values({"inference.engine": "exact"})
     once = twostep.posterior(scenario, 80, 15.78).posterior["effect"]
-    often = twostep.posterior(scenario, [80] * 50, [15.78] * 50).posterior["effect"]
+    x = np.linspace(65, 95, 50)
+    often = twostep.posterior(scenario, x, x * 15.78 / 80).posterior["effect"]
     assert float(often.std()) == pytest.approx(float(once.std()), rel=0.07)
 
 

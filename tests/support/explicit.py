@@ -14,7 +14,7 @@ def draw_worlds(scenario, count, rng):
         shape = (count, scenario.world.covariates if name in PER_COVARIATE else 1)
         mean, sd = (np.array(values[f"agent.{name}.{part}"]) for part in ("mean", "sd"))
         if name.startswith("sigma") and sd.all():
-            worlds[name] = truncnorm.rvs(-mean / sd, np.inf, mean, sd, shape, rng)
+            worlds[name] = truncnorm.rvs(-mean / sd, np.inf, mean, sd, shape, random_state=rng)
         else:
             worlds[name] = rng.normal(mean, sd, shape)
     return worlds

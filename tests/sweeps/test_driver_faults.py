@@ -41,7 +41,7 @@ def assert_all_end(processes):
             return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
 
     assert len(processes) > 3
-    wait_for(lambda: not any(map(is_alive, processes)), 90)
+    wait_for(lambda: not any(map(is_alive, processes)), 20)
 
 
 @pytest.mark.usefixtures("store")
