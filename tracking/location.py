@@ -4,6 +4,7 @@ import hashlib
 import os
 import re
 from dataclasses import dataclass
+from importlib.util import find_spec
 from pathlib import Path
 from urllib.parse import quote, unquote
 
@@ -47,6 +48,9 @@ def locate(tracking_uri: str | None = None) -> Location:
             f"{without_passwords(uri)!r} is not a tracking store. "
             "Use sqlite:///FILE.db, postgresql://... or the http:// address of an MLflow server."
         )
+    if uri.startswith("postgresql://") and find_spec("psycopg2"):
+        # The driver that MLflow is tested with, which SQLAlchemy no longer picks by itself.
+        return Location(uri.replace("://", "+psycopg2://", 1))
     if scheme != "sqlite":
         return Location(uri)
     name, mark, options = uri.partition(":///")[2].partition("?")

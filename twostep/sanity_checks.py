@@ -22,7 +22,7 @@ class Check(NamedTuple):
 
     @property
     def passed(self) -> bool:
-        return self.converged and self.low <= self.measured <= self.high
+        return bool(self.converged and self.low <= self.measured <= self.high)
 
 
 def run_checks(seed: int = 0) -> Iterator[Check]:

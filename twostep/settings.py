@@ -26,7 +26,7 @@ EngineName = Literal["nuts", "exact", "paper", "full-plate"]
 def finite_number(value: object) -> float:
     """`value` as a float, or a ValueError that says what to write instead."""
     if isinstance(value, bool) or not isinstance(value, Real):
-        raise ValueError(f"{value!r:.60} is not a number. Write one, such as 2 or 0.5.")
+        raise ValueError(f"{value!r:.60} is not a number. Write a plain one, such as 2 or 0.5.")
     if not abs(cast(float, value)) <= MAX_MAGNITUDE:
         raise ValueError(
             f"{value!s:.60} is not usable. Write a finite number within ±{MAX_MAGNITUDE:g}."

@@ -56,7 +56,7 @@ def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
             print(f"Error: {error}", file=sys.stderr)
             raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
         except KeyboardInterrupt as interrupt:
-            print(str(interrupt) or "Interrupted. Nothing that was saved is lost.", file=sys.stderr)
+            print(str(interrupt) or "Interrupted. To go on, run the same command.", file=sys.stderr)
             raise typer.Exit(130) from None
 
     return guarded

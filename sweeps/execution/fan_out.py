@@ -8,7 +8,7 @@ from typing import Literal
 from sweeps.execution.capacity import Capacity
 from sweeps.execution.connection import ray_session
 from sweeps.execution.dispatcher import Dispatcher
-from sweeps.execution.interruption import StopRequest, deferred_interrupts
+from sweeps.execution.interruption import Interrupted, StopRequest, deferred_interrupts
 from sweeps.execution.progress_display import ProgressDisplay
 from sweeps.execution.tasks import Task, TaskBook
 from sweeps.options import RunOptions
@@ -52,6 +52,8 @@ def fan_out(
             stop.count += 1
         finally:
             _drain(summary, writer, stop, display)
+    if stop.count and isinstance(writer.error, StoreError):
+        raise Interrupted(f"Interrupted before the last results were saved. {writer.error}")
     if writer.error:
         raise writer.error
     if lost.is_set():

@@ -52,7 +52,8 @@ class Job:
         command, *rest = words
         arguments = shlex.join([command, f"--tracking-uri=http://{HOST}:{MLFLOW_PORT}", *passed])
         out = f"--out ~/twostep/reports/{shlex.quote(safe_name(name))}"
-        logging.getLogger("ray.dashboard.modules.dashboard_sdk").setLevel(logging.ERROR)
+        for chatty in ("ray.dashboard.modules.dashboard_sdk", "ray._private.runtime_env.packaging"):
+            logging.getLogger(chatty).disabled = True
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, SPEC_FILE).write_text(spec, "utf-8")
             self.id = self._client.submit_job(

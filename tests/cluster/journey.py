@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from tests.support.commands import read_until
 from tests.support.documents import commands_in
 from tests.support.waiting import wait_for
 
@@ -97,8 +98,7 @@ def bring_up():
 def launch_and_leave():
     command = documented("twostep run study.yaml --cluster cluster.yaml")
     laptop = subprocess.Popen(command.split(), stderr=subprocess.PIPE, text=True)
-    said = laptop.stderr.readline()
-    assert "You can disconnect" in said, said + laptop.stderr.read()
+    read_until(laptop.stderr, "You can disconnect")
     laptop.kill()
     Path("cohort.csv").rename("moved.csv")
 

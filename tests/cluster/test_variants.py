@@ -17,32 +17,6 @@ FILES = [ROOT / "cluster.yaml", ROOT / "docs/clusters/aws.yaml"]
 TOOLS = {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
 OFFLINE = ["unshare", "--map-root-user", "--net", "--pid", "--fork", "--mount-proc", "bash", "-c"]
 
-AGAINST_MOTO = """
-import json, sys, boto3, yaml
-from moto.server import ThreadedMotoServer
-from ray.autoscaler._private.providers import _get_node_provider
-from ray.autoscaler.sdk import bootstrap_config
-from sweeps.remote.head import _login
-
-ThreadedMotoServer("127.0.0.1", 5555, verbose=False).start()
-ec2 = boto3.client("ec2", "eu-west-1")
-image = ec2.describe_images()["Images"][0]["ImageId"]
-group = ec2.create_security_group(GroupName="ours", Description="ours")["GroupId"]
-text = open(sys.argv[1]).read().replace("UBUNTU_24_04_AMI", image).replace("SECURITY_GROUP", group)
-config = bootstrap_config(yaml.safe_load(text), no_config_cache=True)
-provider = _get_node_provider(config["provider"], config["cluster_name"])
-for kind, node in config["available_node_types"].items():
-    provider.create_node(node["node_config"], {"ray-node-type": kind, "ray-node-status": "up-to-date"}, 1)
-open(sys.argv[2], "w").write(text)
-machines = [m for r in ec2.describe_instances()["Reservations"] for m in r["Instances"]]
-print(json.dumps({
-    "machines": [[m["InstanceType"], m.get("InstanceLifecycle")] for m in machines],
-    "open": [p for g in ec2.describe_security_groups()["SecurityGroups"]
-             for p in g["IpPermissions"] if p["IpRanges"]],
-    "reaches the head": _login(__import__("pathlib").Path(sys.argv[2]))[-1] == machines[0]["PublicIpAddress"],
-}))
-"""
-
 
 @pytest.mark.parametrize("file", FILES, ids=lambda file: file.name)
 def test_cluster_files_fit_rays_schema_and_ship_the_whole_project(file):
@@ -77,14 +51,14 @@ def test_aws_launches_spot_workers_and_opens_no_port(tmp_path):
             "MOTO_IAM_LOAD_MANAGED_POLICIES": "true",
         }
     )
-    script = [sys.executable, "-c", AGAINST_MOTO, FILES[1], tmp_path / "aws.yaml"]
+    script = [sys.executable, "-m", "tests.cluster.against_moto", FILES[1], tmp_path / "aws.yaml"]
     command = [*OFFLINE, 'ip link set lo up && "$@"', "-", *script]
     done = subprocess.run(command, env=environment, cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr[-3000:]
     assert json.loads(done.stdout.splitlines()[-1]) == {
         "machines": [["m6i.xlarge", None], ["c6i.xlarge", "spot"]],
         "open": [],
-        "reaches the head": True,
+        "finds the head": True,
     }
 
 
@@ -94,8 +68,7 @@ def test_the_slurm_script_with_a_stand_in_for_srun(store, folder):
     (folder / "srun").chmod(0o755)
     environment = os.environ | {
         "PATH": f"{folder}:{TOOLS['PATH']}",
-        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
-        "SLURMD_NODENAME": "localhost",
+        "SLURMD_NODENAME": "127.0.0.2",
         "SLURM_JOB_ID": "7",
         "SLURM_JOB_NUM_NODES": "2",
         "SLURM_CPUS_PER_TASK": "1",

@@ -1,4 +1,4 @@
-"""Simulation-based calibration: in worlds drawn from the agent's prior, the truth's rank is uniform."""
+"""Simulation-based calibration: in worlds from the agent's prior, the truth's rank is uniform."""
 
 import warnings
 

@@ -46,9 +46,9 @@ def finish(process, status=0):
     return output
 
 
-def read_until(process, text):
+def read_until(stream, text):
     seen = ""
     while text not in seen:
-        line = process.stderr.readline()
+        line = stream.readline()
         assert line, f"it ended without saying {text!r}: {seen}"
         seen += line

@@ -63,6 +63,6 @@ def postgresql():
         call("initdb", "--username=postgres", "--auth=trust", "--encoding=UTF8", "--no-locale")
         call("pg_ctl", "start", "-l", "log", "-o", f"-h {HOST} -p {port} -k {folder}")
         try:
-            yield f"postgresql+psycopg2://postgres@{HOST}:{port}/postgres"
+            yield f"postgresql://postgres@{HOST}:{port}/postgres"
         finally:
             call("pg_ctl", "stop", "--mode=immediate")

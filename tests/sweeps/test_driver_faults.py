@@ -103,7 +103,7 @@ def test_the_server_goes_down(store, slow_tasks, comes_back):
                 started(*RUN, *options, environment=slow_tasks.environment)
             )
             wait_for(finished_count)
-        read_until(driver, "Holding the results")
+        read_until(driver.stderr, "Holding the results")
         if not comes_back:
             assert "twostep rerun study --tracking-uri" in finish(driver, 1)
         stack.enter_context(mlflow_server(store, port))

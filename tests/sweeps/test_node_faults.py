@@ -23,6 +23,7 @@ from tracking.server import free_port
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("store")]
 
+ADDRESS = "127.0.0.2"  # loopback; Ray would swap 127.0.0.1 for the LAN address
 RUN = ("run", "template", "--set=name=study", "--set=inference.engine=exact", "--set=patients=6")
 
 
@@ -32,9 +33,8 @@ class Cluster:
         self.home = Path(stack.enter_context(tempfile.TemporaryDirectory(dir="/tmp")))
         (self.home / "ray_bootstrap_config.yaml").write_text("provider: {type: local}")
         self.environment = OFFLINE_ENVIRONMENT | {
-            "RAY_ADDRESS": f"127.0.0.1:{port}",
+            "RAY_ADDRESS": f"{ADDRESS}:{port}",
             "RAY_AUTH_TOKEN": secrets.token_hex(16),
-            "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
         }
         head = ("--head", f"--port={port}", "--include-dashboard=false", f"--temp-dir={self.home}")
         self._start(*head, "--num-cpus=0")
@@ -48,14 +48,14 @@ class Cluster:
         command = [Path(sys.executable).with_name("ray"), "start", "--block", *arguments]
         environment |= self.environment | self.faults.environment
         node = subprocess.Popen(
-            [*command, "--object-store-memory=80000000"],
+            [*command, f"--node-ip-address={ADDRESS}", "--object-store-memory=80000000"],
             env=os.environ | environment | {"HOME": str(self.home), "PYTHONUNBUFFERED": "1"},
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,
         )
         self.stack.callback(kill_tree, node)
-        assert any("block forever" in line for line in node.stdout)
+        read_until(node.stdout, "block forever")
         return node
 
 
@@ -68,7 +68,7 @@ def cluster(tmp_path_factory):
 def test_workers_are_waited_for_and_a_lost_nodes_task_moves(cluster):
     cluster.faults.plant(3, "hang", times=1)
     with started(*RUN, environment=cluster.environment) as driver:
-        read_until(driver, "no workers yet")
+        read_until(driver.stderr, "no workers yet")
         doomed = cluster.add_worker()
         wait_for(lambda: cluster.faults.tries(3))
         kill_tree(doomed)
@@ -81,7 +81,7 @@ def test_workers_are_waited_for_and_a_lost_nodes_task_moves(cluster):
 def test_a_worker_of_another_version_is_refused_by_name(cluster):
     cluster.add_worker(PRETENDED_VERSION="0.0.9")
     with started(*RUN, environment=cluster.environment) as driver:
-        assert f"Worker {socket.gethostname()} (127.0.0.1) has twostep 0.0.9" in finish(driver, 2)
+        assert f"Worker {socket.gethostname()} ({ADDRESS}) has twostep 0.0.9" in finish(driver, 2)
     assert not task_runs("study")
     cluster.add_worker()
     with started("rerun", "study", environment=cluster.environment) as driver:

@@ -71,8 +71,10 @@ def test_findings_name_the_ranges_and_agreement_is_not_certainty(store):
     assert (cells["support_effect_high"] - cells["support_effect_low"] > 8).all()
     assert cells.loc[4, "support_effect_high"] == 10
     assert findings(results, cells) == {
-        "a": "Support harms most patients where the believed past dose offset is from -25 to -20 and 30.",
-        "e": "Support helps most patients where the believed treatment effect is 0. It harms no one.",
+        "a": "Support harms most patients where the believed past dose offset "
+        "is from -25 to -20 and 30.",
+        "e": "Support helps most patients where the believed treatment effect is 0. "
+        "It harms no one.",
     }
     assert "leave out that set's randomness" in caveats(results, cells)[0]
 
