@@ -107,10 +107,10 @@ def condense(scenario: Scenario, beliefs: Beliefs, seen: Observations) -> tuple[
         mu_a_variance=sd.mu_a**2,
         offset_mean=mean.baseline + mean.mu_y,
         offset_variance=sd.baseline**2 + sd.mu_y**2,
-        direct_mean=x @ mean.x_to_y,
-        direct_variance=(x * sd.x_to_y**2) @ x.T,
-        dosing_mean=x @ mean.x_to_a,
-        dosing_variance=(x * sd.x_to_a**2) @ x.T,
+        direct_mean=(x * mean.x_to_y).sum(axis=-1),
+        direct_variance=_gram(x * sd.x_to_y),
+        dosing_mean=(x * mean.x_to_a).sum(axis=-1),
+        dosing_variance=_gram(x * sd.x_to_a),
         noise_variance=noise**2,
         n=float(n),
         degrees_of_freedom=degrees_of_freedom,
@@ -121,6 +121,11 @@ def condense(scenario: Scenario, beliefs: Beliefs, seen: Observations) -> tuple[
         ones=ones,
         prediction=prediction,
     )
+
+
+def _gram(rows: Array) -> Array:
+    """rows @ rows.T without BLAS, whose last digits vary between machines."""
+    return np.asarray((rows[:, None] * rows if rows.ndim > 1 else rows**2).sum(axis=-1))
 
 
 def _positive(mean: Array, sd: Array) -> PositivePrior:

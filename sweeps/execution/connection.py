@@ -1,4 +1,8 @@
-"""Connect to the user's Ray, or run a private one on loopback."""
+"""Connect to the user's Ray, or run a private one on loopback.
+
+Ray puts the folder in which it was initialised first on its workers' import path. That must not be
+the user's, where a file named tracking.py or another copy of twostep would be imported instead.
+"""
 
 import logging
 import os
@@ -7,7 +11,7 @@ import site
 import socket
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, chdir, contextmanager
 from pathlib import Path
 
 from sweeps.execution.janitor import janitor
@@ -54,7 +58,8 @@ def _joined(address: str) -> Iterator[None]:
             host, _, port = address.rpartition(":")
             socket.create_connection((host.strip("[]"), int(port)), timeout=10).close()
         AuthenticationTokenLoader.instance().reset_cache()
-        ray.init(address, **_QUIET)  # type: ignore[arg-type]
+        with tempfile.TemporaryDirectory() as neutral, chdir(neutral):
+            ray.init(address, **_QUIET)  # type: ignore[arg-type]
     except (OSError, ValueError, OverflowError, RuntimeError, ray.exceptions.RayError) as error:
         reason = " ".join(str(error).split())[:400]
         raise InputError(f"Cannot join Ray at {address} ({reason}). {fix}") from error
@@ -86,7 +91,8 @@ def _private() -> Iterator[None]:
         # A head asks the clouds' metadata addresses where it is, unless its HOME has this file.
         Path(folder, "ray_bootstrap_config.yaml").write_text("provider: {type: local}\n")
         stack.callback(ray.shutdown)
-        with environment({"HOME": folder, "PYTHONUSERBASE": site.getuserbase()}):
+        own_home = {"HOME": folder, "PYTHONUSERBASE": site.getuserbase()}
+        with environment(own_home), chdir(Path(__file__).parents[2]):
             ray.init(
                 "local",
                 num_cpus=_allowed_cpus(),

@@ -5,6 +5,7 @@ import signal
 import sqlite3
 import subprocess
 from contextlib import ExitStack, closing, suppress
+from pathlib import Path
 
 import psutil
 import pytest
@@ -56,6 +57,7 @@ def assert_all_end(processes):
     ids=["Ctrl-C", "SIGTERM", "SIGTERM to the group", "kill -9"],
 )
 def test_a_stopped_driver_loses_nothing_and_leaves_nothing(slow_tasks, send, number):
+    Path("sweeps.py").write_text("raise ImportError('a file of the user, not for workers')")
     with started(*RUN, environment=slow_tasks.environment) as driver:
         saved = wait_for(finished_count)
         ray = psutil.Process(driver.pid).children(recursive=True)

@@ -12,6 +12,7 @@ from twostep.engines.conditional_mode import Conditionals, find_conditionals
 from twostep.engines.effect_scan import Scan, scan_effect
 from twostep.engines.importance import REPLICATES, normal_points, weigh
 from twostep.engines.interface import EffectSummary, Update
+from twostep.engines.rounding import coarsened
 from twostep.engines.standard_space import TABLE_REACH, StandardSpace
 from twostep.evidence import condense
 from twostep.historical_model import Parameters
@@ -115,9 +116,9 @@ def _integrate(space: StandardSpace, scan: Scan, level: Level) -> _Integral:
         trusted = mass @ evenness > 0.9 and mass @ (nodes.jacobian**2).sum(axis=(1, 2)) < 2
     off_table = mass @ (np.abs(nodes.mode[:, : space.positives]).max(axis=1) > TABLE_REACH - 5)
     resolved = bool(trusted and off_table < 1e-6 and error.max() <= TOLERANCE * sd)
-    summary = EffectSummary(
-        float(mean), float(sd), float(error[0]), _share_below(score, mass, zero)
-    )
+    rounded = coarsened(np.array([mean, sd, error[0]]), sd, 18).tolist()
+    p_negative = round(_share_below(score, mass, zero), 6)
+    summary = EffectSummary(rounded[0], rounded[1], rounded[2], p_negative)
     return _Integral(nodes, mass, summary, resolved)
 
 

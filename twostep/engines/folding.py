@@ -13,6 +13,7 @@ import numpy as np
 from twostep.arrays import Array
 from twostep.engines.conditional_mode import find_conditionals
 from twostep.engines.effect_scan import Scan
+from twostep.engines.rounding import coarsened
 from twostep.engines.standard_space import StandardSpace
 
 _NEGLIGIBLE = 1e-6  # a mode's share of the mass and of the variance
@@ -73,7 +74,9 @@ def fold(space: StandardSpace, scan: Scan, *, finely: bool) -> Folding:
     of_effect = np.stack([centre, width, 0 * centre], axis=1)[..., None]
     of_rest = np.stack([middle, np.maximum((high - low) / 2, 1e-12), (right - left) / 2], axis=1)
     maps = np.concatenate([of_effect, of_rest], axis=-1)
-    return Folding(np.stack([np.log(mass / width), np.log(maps[:, 1]).sum(axis=-1)]), maps)
+    maps = coarsened(maps, maps[:, 1:2], 8)
+    log_volume = coarsened(np.log(maps[:, 1]).sum(axis=-1), 1, 24)
+    return Folding(np.stack([coarsened(np.log(mass / width), 1, 8), log_volume]), maps)
 
 
 def _fit_mixture(
