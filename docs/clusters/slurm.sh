@@ -22,7 +22,7 @@ started=()
 trap 'kill "${started[@]}" 2>/dev/null || true; wait; rm -rf "$scratch"' EXIT
 
 # This script runs on the first node, which is the head. The others only work.
-address=$(getent ahostsv4 "$SLURMD_NODENAME" | awk 'NR == 1 {print $1}')
+address=$(python3 -c 'import socket, sys; print(socket.gethostbyname(sys.argv[1]))' "$SLURMD_NODENAME")
 port=$((20000 + SLURM_JOB_ID % 10000))
 user_home=$HOME
 HOME=$scratch TWOSTEP_HOME=$user_home ray start --head --block --node-ip-address="$address" \

@@ -74,7 +74,7 @@ def test_workers_are_waited_for_and_a_lost_nodes_task_moves(cluster):
         kill_tree(doomed)
         cluster.add_worker()
         finish(driver)
-    assert "2" in {run.data.tags.get("twostep.tries") for run in task_runs("study")}
+    assert cluster.faults.tries(3) == 2
     assert_undisturbed("study")
 
 
