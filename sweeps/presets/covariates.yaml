@@ -6,8 +6,8 @@ world:
 predictor:
   intercept: true
 agent:
-  mu_a: {mean: 20}      # believes that past doses were higher than they were
-  x_to_y: {sd: 0.5}     # and is unsure what each covariate does
+  mu_a: {mean: 28}      # believes that past doses were higher than they were
+  x_to_y: {sd: 4}       # and is unsure what each covariate does
 inference:
   engine: exact
 patients: 20

@@ -6,7 +6,6 @@ from twostep.errors import InputError, suggestion
 
 _FOLDER = files("sweeps") / "presets"
 
-TEMPLATE = "template"
 PRESETS = tuple(
     sorted(
         file.name.removesuffix(".yaml") for file in _FOLDER.iterdir() if file.name.endswith(".yaml")

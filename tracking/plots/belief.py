@@ -46,7 +46,7 @@ def plot_belief(scenario: Scenario, belief: Any, path: Path) -> None:
                     alpha=0.35,
                     ax=cate,
                 )
-            cate.axvline(gap * effect.mean(), color=colour)
+            cate.axvline(gap * effect.mean(), color=colour, lw=0.9)
             few = slice(None, None, -(-len(effect) // _MOST_POINTS))
             look = {"color": colour, "marker": marker, "s": 7, "lw": 0, "alpha": 0.4}
             sns.scatterplot(x=mu_a[few], y=effect[few], ax=joint, rasterized=True, **look)

@@ -11,6 +11,7 @@ import matplotlib as mpl
 import numpy as np
 import seaborn as sns
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
@@ -19,7 +20,7 @@ from tracking.plots.axis import Axis
 
 WITH, WITHOUT, INK, GREY, FLAG = "#E69F00", "#0072B2", "#222222", "#E2E2E2", "#882255"
 SWEEP_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
-HARM_COLOURS = "BrBG"
+HARM_COLOURS = LinearSegmentedColormap.from_list("harm", ["#D55E00", "#F1F1F1", "#0072B2"], N=255)
 
 _MOST_TICKS = 25
 
