@@ -70,6 +70,10 @@ class Plan:
     def scenario(self, cell: Cell) -> Scenario:
         return _DEFAULTS.with_values({**self._departures, **cell.values})
 
+    def value(self, cell: Cell, key: str) -> Any:
+        """What the spec states for one key, without the cost of building the scenario."""
+        return cell.values.get(key, self.base[key])
+
     def x(self, patient: int) -> tuple[float, ...] | None:
         """A listed patient's covariates; None for one that is drawn from the world."""
         return None if isinstance(self.patients, int) else self.patients[patient]

@@ -24,7 +24,7 @@ _MOST_TABLE_ROWS = 2000
 _READING_GUIDE = (
     "Support helps a patient when the dose chosen with the prediction gives a higher expected "
     "outcome than the dose chosen without it, and harms when it gives a lower one. Findings hold "
-    "at the values tried; `twostep boundary` looks between them."
+    "at the values tried; the boundary command looks between them."
 )
 _TABLE_GUIDE = (
     "Brackets hold 95% intervals. They rest on exact binomial bounds, so they stay open when all "
@@ -77,7 +77,7 @@ def write_report(summary_run: SummaryRun, out: Path | None = None) -> Report:
         Section(
             "Sampler health",
             table=_health_rows(results),
-            note="exact samples nothing, so it has no R-hat, ESS or divergences.",
+            note="The exact engine samples nothing, so it has no R-hat, ESS or divergences.",
         ),
         *_failure_sections(results.status),
         Section("Spec", code=plan.spec),
@@ -115,6 +115,7 @@ def _cell_rows(results: Results, summary: pd.DataFrame, panel: Panel) -> list[di
             },
             "Done": f"{row['done']:,}",
             "Unconverged": f"{row['unconverged']:,}",
+            "Close calls": f"{row['close_calls']:,}",
             "Verdict": row["verdict"] if row["done"] else "–",
             "Effect of support": _with_interval(row, "support_effect", ".3g"),
             "Its standard error": _number(row["support_effect_se"], ".2g"),

@@ -34,6 +34,7 @@ StoreTimeout = Annotated[
     float, Option(metavar="S", help="Seconds to keep retrying a store that is down or locked.")
 ]
 Writers = Annotated[int, Option(help="Runs written at once. Helps with a server on PostgreSQL.")]
+DryRun = Annotated[bool, Option("--dry-run", help="Show the plan and what is done.")]
 Detach = Annotated[bool, Option("--detach", help="With --cluster: return once the job is started.")]
 X = Annotated[
     list[str] | None, Option("--x", metavar="X", help="The patient's covariates: 80, or 80,1.7.")

@@ -36,7 +36,7 @@ def init(
 def run(
     spec: p.Spec,
     overrides: p.Overrides = None,
-    dry_run: Annotated[bool, Option("--dry-run", help="Show the plan and what is done.")] = False,
+    dry_run: p.DryRun = False,
     address: p.Address = None,
     cpus_per_task: p.CpusPerTask = _DEFAULT.cpus_per_task,
     task_timeout: p.TaskTimeout = _DEFAULT.task_timeout,
@@ -70,7 +70,7 @@ def rerun(
     unconverged: Annotated[
         bool, Option("--unconverged", help="Also take flagged tasks, with more tuning.")
     ] = False,
-    dry_run: Annotated[bool, Option("--dry-run", help="Show the plan and what is done.")] = False,
+    dry_run: p.DryRun = False,
     address: p.Address = None,
     cpus_per_task: p.CpusPerTask = _DEFAULT.cpus_per_task,
     task_timeout: p.TaskTimeout = _DEFAULT.task_timeout,

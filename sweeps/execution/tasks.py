@@ -11,6 +11,8 @@ from tracking.task_run import Failure, TaskRun
 
 MAX_EFFORT = 3
 
+_ENGINE = "inference.engine"
+
 
 class Task(NamedTuple):
     cell: int
@@ -41,6 +43,9 @@ def remaining_tasks(ledger: Ledger, *, unconverged: bool) -> deque[Task]:
                 failed.append((run.start_time, Task(index, patient)))
             elif unconverged and not run.metrics.get("converged") and run.effort < MAX_EFFORT:
                 fresh.append(Task(index, patient, run.effort + 1))
+    # Mixed sizes would make Ray keep replacing its workers, and each new one compiles again.
+    light = {index for index, (_, cell) in cells if plan.value(cell, _ENGINE) == "exact"}
+    fresh = deque(sorted(fresh, key=lambda task: task.cell not in light))
     fresh.extend(task for _, task in sorted(failed))
     return fresh
 
@@ -54,7 +59,7 @@ class TaskBook:
 
     def is_light(self, task: Task) -> bool:
         """Whether it takes one CPU and may share a Ray task with others."""
-        return bool(self.values(task.cell)["inference.engine"] == "exact")
+        return bool(self.values(task.cell)[_ENGINE] == "exact")
 
     def request(self, task: Task) -> dict[str, Any]:
         plan = self._plan

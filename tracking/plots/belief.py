@@ -30,6 +30,7 @@ def plot_belief(scenario: Scenario, belief: Any, path: Path) -> None:
         figure = new_figure(9.5, 4.2)
         cate, joint = figure.subplots(1, 2)
         legend = {}
+        prior_mean = scenario.values()["agent.effect.mean"]
         for draws, label, colour, marker in (
             (belief.prior, "Before support", WITHOUT, "s"),
             (belief.posterior, "After support", WITH, "o"),
@@ -46,7 +47,8 @@ def plot_belief(scenario: Scenario, belief: Any, path: Path) -> None:
                     alpha=0.35,
                     ax=cate,
                 )
-            cate.axvline(gap * effect.mean(), color=colour, lw=0.9)
+            mean = prior_mean if colour == WITHOUT else effect.mean()
+            cate.axvline(gap * mean, color=colour, lw=0.9)
             few = slice(None, None, -(-len(effect) // _MOST_POINTS))
             look = {"color": colour, "marker": marker, "s": 7, "lw": 0, "alpha": 0.4}
             sns.scatterplot(x=mu_a[few], y=effect[few], ax=joint, rasterized=True, **look)

@@ -6,7 +6,7 @@ import seaborn as sns
 from matplotlib.axes import Axes
 
 from tracking.plots.axis import Axis
-from tracking.plots.style import FLAG, GREY, INK, WITH, WITHOUT, draw_axis
+from tracking.plots.style import DOUBTS, FLAG, GREY, INK, WITH, WITHOUT, draw_axis
 from twostep.arrays import Array
 
 _ARMS = (
@@ -70,17 +70,14 @@ def draw_outcome(
 
 def mark_doubts(ax: Axes, cells: pd.DataFrame) -> None:
     """Marks along the foot of the axes, under the cells that a reader should not simply trust."""
-    marks = (
-        ("unconverged", "x", 0.025, "Has unconverged results"),
-        ("incomplete", "^", 0.06, "Has failed or missing results"),
-    )
-    for column, marker, height, label in marks:
+    for row, (column, marker, label) in enumerate(DOUBTS):
         x = cells.loc[cells[column] > 0, "position"].to_numpy()
         if len(x):
             ax.margins(y=0.12)
             ax.update_datalim(np.c_[x, x], updatey=False)
             where = ax.get_xaxis_transform()
-            ax.plot(x, height + 0 * x, marker, color=FLAG, ms=4, transform=where, label=label)
+            height = np.full(len(x), 0.02 + 0.028 * row)
+            ax.plot(x, height, marker, color=FLAG, ms=4, mew=0, transform=where, label=label)
 
 
 def _edges(x: Array, axis: Axis) -> Array:

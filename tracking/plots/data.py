@@ -25,6 +25,7 @@ class HarmMap:
     support_effect: Array
     unconverged: Array
     incomplete: Array
+    close_calls: Array
 
 
 def cell_data(results: Results, summary: pd.DataFrame, panel: Panel, axis: Axis) -> pd.DataFrame:
@@ -55,22 +56,23 @@ def harm_maps(results: Results, summary: pd.DataFrame, panel: Panel) -> list[Har
     across, up, *others = (results.values(panel, key) for key in panel.keys)
     columns, rows = _levels(across), _levels(up)
     cells = summary[summary["panel"] == panel.name]
-    numbers = np.array([cells["support_effect"], cells["unconverged"], cells["failed"]], float)
-    numbers[2] += cells["pending"]
+    cells = cells.assign(incomplete=cells["failed"] + cells["pending"])
+    layers = ["support_effect", "unconverged", "incomplete", "close_calls"]
+    numbers = cells[layers].to_numpy(float).T
     facets: dict[tuple[Any, ...], Array] = {}
     for index, (column, row) in enumerate(zip(across, up, strict=True)):
         facet = tuple(values[index] for values in others)
         if facet not in facets:
-            facets[facet] = np.full((3, len(rows), len(columns)), np.nan)
+            facets[facet] = np.full((len(numbers), len(rows), len(columns)), np.nan)
         facets[facet][:, rows[row], columns[column]] = numbers[:, index]
     return [
         HarmMap(
             cell_words(dict(zip(panel.keys[2:], facet, strict=True))) if facet else "",
             list(columns),
             list(rows),
-            *layers,
+            *grids,
         )
-        for facet, layers in facets.items()
+        for facet, grids in facets.items()
     ]
 
 

@@ -8,7 +8,15 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
 from tracking.plots.data import HarmMap
-from tracking.plots.style import FLAG, HARM_COLOURS, add_legend, new_figure, set_ticks, wrapped
+from tracking.plots.style import (
+    DOUBTS,
+    FLAG,
+    HARM_COLOURS,
+    add_legend,
+    new_figure,
+    set_ticks,
+    wrapped,
+)
 from tracking.wording import capitalised, key_words, value_words
 
 _NO_RESULT: dict[str, Any] = {
@@ -56,11 +64,8 @@ def _draw_map(ax: Axes, harm_map: HarmMap, limit: float) -> AxesImage:
             **_NO_RESULT,
         )
     size = float(np.clip(130 / max(harm_map.support_effect.shape), 2, 6))
-    for counts, marker, label in (
-        (harm_map.unconverged, "X", "Has unconverged results"),
-        (harm_map.incomplete, "^", "Has failed or missing results"),
-    ):
-        row, column = np.nonzero(counts > 0)
+    for counts, marker, label in DOUBTS:
+        row, column = np.nonzero(getattr(harm_map, counts) > 0)
         if len(row):
             ax.plot(
                 column, row, marker, color=FLAG, mec="white", mew=size / 12, ms=size, label=label

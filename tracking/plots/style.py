@@ -22,6 +22,13 @@ WITH, WITHOUT, INK, GREY, FLAG = "#E69F00", "#0072B2", "#222222", "#E2E2E2", "#8
 SWEEP_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
 HARM_COLOURS = LinearSegmentedColormap.from_list("harm", ["#D55E00", "#F1F1F1", "#0072B2"], N=255)
 
+# What a reader should not simply trust: a count for each cell, its marker, and its label.
+DOUBTS = (
+    ("unconverged", "X", "Has unconverged results"),
+    ("incomplete", "^", "Has failed or missing results"),
+    ("close_calls", "d", "Has doses within numerical error"),
+)
+
 _MOST_TICKS = 25
 
 
