@@ -46,6 +46,9 @@ def find_conditionals(space: StandardSpace, score: Array, start: Array) -> Condi
     for _ in range(_MAX_STEPS):
         behind = cost - cost.min()  # the less mass a node can hold, the less its precision matters
         matters = behind - 3 * gain < _NEGLIGIBLE
+        # Nor can a node catch up once its distance from the prior alone has put it far behind.
+        from_prior = 0.5 * (score**2 + (mode**2).sum(axis=-1))
+        matters &= (behind < _NEGLIGIBLE) | (from_prior < cost.min() + 1.5 * _NEGLIGIBLE)
         active = np.flatnonzero(matters & (gain * damping > _CLOSE_ENOUGH + 0.03 * behind))
         if not len(active):
             break
