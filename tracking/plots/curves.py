@@ -26,7 +26,7 @@ def draw_cate(ax: Axes, cells: pd.DataFrame, axis: Axis) -> None:
             color=GREY,
             lw=0,
             zorder=0,
-            label="Truth within 1 sd of the belief with support",
+            label="Truth within 1 sd, with support",
         )
     for arm, label, colour, marker, side in _ARMS:
         mean, sd = cells[f"{_BELIEF[arm]}_mean"], cells[f"{_BELIEF[arm]}_sd"]

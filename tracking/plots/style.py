@@ -26,7 +26,7 @@ HARM_COLOURS = LinearSegmentedColormap.from_list("harm", ["#D55E00", "#F1F1F1", 
 DOUBTS = (
     ("unconverged", "X", "Has unconverged results"),
     ("incomplete", "^", "Has failed or missing results"),
-    ("close_calls", "d", "Has doses within numerical error"),
+    ("close_calls", "d", "Has doses in doubt"),
 )
 
 _MOST_TICKS = 25
