@@ -57,6 +57,21 @@ def test_many_covariates(k, engine):
     assert result.cate_sd < 0.2
 
 
+def test_nuts_does_not_pass_a_missed_tail_for_converged():
+    """With five rows, a tail that a sampler seldom reaches holds much of the variance."""
+    heavy = {
+        "world.covariates": 2,
+        "predictor": {"n": 5, "intercept": True},
+        "agent": {"effect.sd": 10, "sigma_x.sd": 0, "baseline.mean": 0},
+    }
+    drawn = simulate(heavy | {"inference.engine": "exact"}, None, None, seed=84)
+    assert drawn.converged
+    results = [simulate(heavy, drawn.x, drawn.prediction, seed=seed) for seed in range(80, 88)]
+    sds = [result.cate_sd for result in results if result.converged]
+    assert sds
+    assert sds == pytest.approx([drawn.cate_sd] * len(sds), rel=0.11)
+
+
 WIDE = {"predictor.n": 10} | {
     f"agent.{name}.sd": sd
     for name, sd in {"mu_x": 50, "sigma_x": 20, "effect": 10, "mu_a": 10, "sigma_a": 3}.items()

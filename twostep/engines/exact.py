@@ -22,7 +22,7 @@ from twostep.scenario import Scenario
 from twostep.settings import Inference
 
 TOLERANCE = 0.004  # the standard error allowed on the mean and the sd, as a share of the sd
-_BUDGET = 1e8  # nodes × points × variables of one attempt: a few seconds
+BUDGET = 1e8  # nodes × points × variables of one attempt: a few seconds
 _TABLE_ERROR = 0.001  # from interpolating quantiles, in the same units as the tolerance
 _VALUES_AT_ONCE = 1_000_000
 _MOST_POINT_VALUES = 20_000_000
@@ -60,7 +60,7 @@ def update(
 ) -> Update:
     beliefs = prior_beliefs(scenario)
     space = StandardSpace(*condense(scenario, beliefs, seen))
-    return solve(space, scan_effect(space), beliefs, scenario.inference, rng, _BUDGET * 4**effort)
+    return solve(space, scan_effect(space), beliefs, scenario.inference, rng, BUDGET * 4**effort)
 
 
 def solve(

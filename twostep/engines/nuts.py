@@ -1,6 +1,6 @@
 """The `nuts` engine: the reduced plate, sampled by nutpie with its modes folded together."""
 
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from scipy.special import softmax
@@ -8,7 +8,7 @@ from scipy.special import softmax
 from twostep.arrays import Array
 from twostep.beliefs import Beliefs, prior_beliefs
 from twostep.engines import exact
-from twostep.engines.cross_check import checked_against
+from twostep.engines.cross_check import checked_against, differs
 from twostep.engines.effect_scan import Scan, scan_effect
 from twostep.engines.folding import Folding, fold
 from twostep.engines.fused_density import pack
@@ -23,7 +23,7 @@ from twostep.restoration import restore
 from twostep.scenario import Scenario
 from twostep.settings import Inference
 
-_CROSS_CHECK_BUDGET = 4e6  # keeps it cheaper than the sampling that it checks
+_QUICK_BUDGET = 4e6  # keeps the usual cross-check cheaper than the sampling that it checks
 
 
 def update(
@@ -32,12 +32,21 @@ def update(
     beliefs = prior_beliefs(scenario)
     space = StandardSpace(*condense(scenario, beliefs, seen))
     scan = scan_effect(space)
-    reference = exact.solve(space, scan, beliefs, scenario.inference, rng, _CROSS_CHECK_BUDGET)
+    solve = cache(partial(exact.solve, space, scan, beliefs, scenario.inference, rng))
 
     def attempt(settings: Inference, stronger: bool) -> Update:
-        return checked_against(reference, _attempt(space, scan, beliefs, rng, settings, stronger))
+        sampled = _attempt(space, scan, beliefs, rng, settings, stronger)
+        reference = solve(_QUICK_BUDGET)
+        if not reference.converged and not _confirms(reference, sampled):
+            reference = solve(exact.BUDGET)
+        return checked_against(reference, sampled)
 
     return until_healthy(attempt, scenario.inference, effort)
+
+
+def _confirms(rough: Update, sampled: Update) -> bool:
+    """Two independent methods agree, and the rough one's own error gives them no extra room."""
+    return not differs(rough.effect._replace(error=0.0), sampled.effect)
 
 
 def _attempt(
