@@ -49,13 +49,15 @@ def paper_sweep(engine: str, folder: Path) -> Iterator[Row]:
 
 
 def scale(folder: Path) -> Iterator[Row]:
+    """The small sweep runs before the large one and after it, since a machine's speed drifts."""
     runs = []
-    for patients in (50, 500):
-        (place := folder / str(patients)).mkdir()
+    for name, patients in (("before", 50), ("large", 500), ("after", 50)):
+        (place := folder / name).mkdir()
         settings = ("--set=inference.engine=exact", f"--set=patients={patients}")
         runs.append(watch("run", "paper", *settings, cwd=place))
-    small, large = runs
-    ratio = large.cost.wall / (10 * small.cost.wall)
+        yield Row(f"Wall time with {patients} patients", runs[-1].cost.wall / 60, "min")
+    before, large, after = runs
+    ratio = large.cost.wall / (10 * mean(before.cost, after.cost).wall)
     yield Row("Time for each task at 122,000 rows / at 12,200", ratio, at_most=1.2)
     yield Row("Peak memory of the driver at 122,000 rows", large.driver_mb, "MB", at_most=1500)
 
