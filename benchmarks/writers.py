@@ -8,9 +8,9 @@ import sweeps
 from benchmarks.measure import Row
 from benchmarks.whole_sweeps import sample_runs
 from tests.support.servers import mlflow_server, postgresql
+from tracking.catalogue import ensure_summary
 from tracking.location import locate
 from tracking.store import open_store
-from tracking.summary_run import ensure_summary
 from tracking.task_run import TaskRun
 from tracking.write_ahead import write_ahead
 from tracking.writer import Writer

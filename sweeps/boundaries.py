@@ -16,7 +16,7 @@ from sweeps.spec.source import Overrides, Spec
 from tracking.plan import Cell, Panel, Plan
 from tracking.wording import is_number
 from twostep.errors import InputError
-from twostep.support_effect import simulate
+from twostep.support_effect import majority_verdict, simulate
 
 _LEAST_SCAN_STEPS = 120
 _PRECISION = 1e-4  # as a share of one step of the scan
@@ -137,7 +137,7 @@ class _Search:
 
     def _probe(self, value: float) -> _Probe:
         values = {**self._panel.cells[0].values, self._key: value, "inference.engine": "exact"}
-        scenario, half = self._plan.scenario(Cell(values, "")), len(self._patients) / 2
+        scenario, count = self._plan.scenario(Cell(values, "")), len(self._patients)
         votes, margins, converged = Counter[str](), [], True
         for patient, x in enumerate(self._patients):
             result = simulate(scenario, x, self._prediction, self._plan.seed, patient=patient)
@@ -145,9 +145,9 @@ class _Search:
             votes["helps" if effect > 0 else "harms" if effect < 0 else "same"] += 1
             margins.append(result.cate_mean - scenario.decision.threshold)
             converged &= result.converged
-            if max(votes.values()) > half:
+            if max(votes.values()) > count / 2:
                 break
-        verdict = next((name for name, count in votes.items() if count > half), "same")
+        verdict = majority_verdict(votes["helps"] / count, votes["harms"] / count)
         return _Probe(value, verdict, statistics.median(margins), converged)
 
 

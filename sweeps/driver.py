@@ -2,28 +2,35 @@
 
 import logging
 import threading
+from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from sweeps.execution.interruption import Interrupted
-from sweeps.execution.tasks import MAX_EFFORT, remaining_tasks
+from sweeps.execution.tasks import MAX_EFFORT, Task, remaining_tasks
 from sweeps.notices import show_notices
 from sweeps.options import RunOptions, rerun_command, store_flags
 from sweeps.spec import planning
 from sweeps.spec.source import Overrides, Spec
+from tracking.catalogue import ensure_summary
 from tracking.errors import StoreError
 from tracking.lease import sole_driver
-from tracking.ledger import Ledger, mend, read_ledger
+from tracking.ledger import mend, read_ledger
 from tracking.location import locate
 from tracking.plan import Plan
 from tracking.progress import Status
 from tracking.queries import open_sweep
+from tracking.run_reader import ALL_METRICS
 from tracking.store import open_store
-from tracking.summary_run import SummaryRun, ensure_summary
+from tracking.summary_run import SummaryRun
 from tracking.write_ahead import write_ahead
 from twostep.errors import InputError
+
+if TYPE_CHECKING:
+    from sweeps.execution.fan_out import Ending
+    from tracking.sweep_report import Report
 
 log = logging.getLogger("twostep")
 
@@ -60,7 +67,7 @@ def rerun(name: str, *, unconverged: bool = False, **options: Any) -> Outcome:
     """Run a stored sweep's failed and missing tasks, and with `unconverged` its flagged ones."""
     show_notices()
     settings = RunOptions(**options)
-    store = open_sweep(name, settings.tracking_uri).store
+    store = open_sweep(name, settings.tracking_uri).store  # refuses an unknown name
     store.patience = settings.store_timeout
     return _drive(ensure_summary(store, name), None, settings, unconverged)
 
@@ -75,10 +82,10 @@ def _drive(
         with write_ahead(summary.store.location.file), sole_driver(summary) as lost:
             plan = plan or _with_current_keys(summary.plan())
             summary.save_plan(plan)
-            ran, stopped_early = _fill(summary, plan, options, unconverged, lost)
-            from tracking.sweep_report import write_report  # seaborn takes seconds to import
-
-            report = write_report(summary, Path(options.out) if options.out else None)
+            ending, ran = _fill(summary, plan, options, unconverged, lost)
+            if ending == "interrupted":
+                _stop(summary, plan)
+            report = _finish(summary, plan, options)
     except StoreError as error:
         raise StoreError(f"{error} What was saved is safe, and {resume}") from error
     except Interrupted as error:
@@ -86,7 +93,7 @@ def _drive(
     return Outcome(
         **vars(report.status),
         ran=ran,
-        stopped_early=stopped_early,
+        stopped_early=ending == "hopeless",
         report=report.index,
         findings=report.findings,
         caveats=report.caveats,
@@ -95,10 +102,24 @@ def _drive(
 
 def _fill(
     summary: SummaryRun, plan: Plan, options: RunOptions, unconverged: bool, lost: threading.Event
-) -> tuple[int, bool]:
-    ledger = _mended_ledger(summary, plan)
-    queue, ending, ran = remaining_tasks(ledger, unconverged=unconverged), "complete", 0
-    status = ledger.status()
+) -> tuple["Ending", int]:
+    queue = _work_left(summary, plan, unconverged)
+    if not queue:
+        return "complete", 0
+    from sweeps.execution.fan_out import fan_out  # Ray is needed only when there is work
+
+    summary.start()
+    try:
+        return fan_out(summary, plan, queue, options, lost)
+    except InputError:
+        with suppress(StoreError):
+            summary.finish("FAILED", {})
+        raise
+
+
+def _work_left(summary: SummaryRun, plan: Plan, unconverged: bool) -> deque[Task]:
+    ledger = mend(summary, read_ledger(summary, plan))
+    queue, status = remaining_tasks(ledger, unconverged=unconverged), ledger.status()
     log.info(
         f"{plan.name}: {status.done:,} of {plan.task_count:,} tasks done, {len(queue):,} to run."
     )
@@ -106,29 +127,22 @@ def _fill(
         log.warning(
             f"The unconverged tasks have had their {MAX_EFFORT} reruns. Try another engine."
         )
-    if queue:
-        from sweeps.execution.fan_out import fan_out  # Ray is needed only when there is work
-
-        del ledger
-        summary.start()
-        try:
-            ending, ran = fan_out(summary, plan, queue, options, lost)
-        except InputError:
-            with suppress(StoreError):
-                summary.finish("FAILED", {})
-            raise
-        status = _mended_ledger(summary, plan).status()
-    state = "KILLED" if ending == "interrupted" else "FAILED" if status.failed else "FINISHED"
-    summary.finish(state, status.counts())
-    if ending == "interrupted":
-        raise Interrupted(f"Interrupted, with {status.done:,} of {status.planned:,} tasks saved.")
-    return ran, ending == "hopeless"
+    return queue
 
 
-def _mended_ledger(summary: SummaryRun, plan: Plan) -> Ledger:
-    ledger = read_ledger(summary, plan)
-    mend(summary, ledger)
-    return ledger
+def _stop(summary: SummaryRun, plan: Plan) -> NoReturn:
+    status = mend(summary, read_ledger(summary, plan)).status()
+    summary.finish("KILLED", status.counts())
+    raise Interrupted(f"Interrupted, with {status.done:,} of {status.planned:,} tasks saved.")
+
+
+def _finish(summary: SummaryRun, plan: Plan, options: RunOptions) -> "Report":
+    from tracking.sweep_report import write_report  # seaborn takes seconds to import
+    from tracking.table import tabulate
+
+    results = tabulate(mend(summary, read_ledger(summary, plan, ALL_METRICS)))
+    summary.finish("FAILED" if results.status.failed else "FINISHED", results.status.counts())
+    return write_report(summary, results, Path(options.out) if options.out else None)
 
 
 def _with_current_keys(plan: Plan) -> Plan:

@@ -9,9 +9,9 @@ from scipy.special import betaincinv, ndtri
 from tracking.table import Results
 from twostep.decision_rule import choose_dose, dose_gap
 from twostep.settings import Decision
+from twostep.support_effect import majority_verdict
 
 LEVEL = 0.95
-VERDICTS = ("helps", "same", "harms")
 
 
 def summarise_cells(results: Results) -> pd.DataFrame:
@@ -71,10 +71,6 @@ def summarise_cells(results: Results) -> pd.DataFrame:
     summary = summary.reset_index()
     summary.insert(0, "sweep", results.plan.name)
     return summary
-
-
-def majority_verdict(share_helped: float, share_harmed: float) -> str:
-    return "helps" if share_helped > 0.5 else "harms" if share_harmed > 0.5 else "same"
 
 
 def share_interval(successes: Any, trials: Any) -> tuple[Any, Any]:

@@ -5,12 +5,11 @@ from pathlib import Path
 import pandas as pd
 
 from tracking.cell_summary import summarise_cells
+from tracking.files import file_stems, safe_name
 from tracking.findings import caveats, findings
-from tracking.location import safe_name
 from tracking.page import Section, save_picture, write_page
 from tracking.plots.overlay import Entry, overlay_figure
 from tracking.plots.style import paper_style
-from tracking.plots.sweep_figures import file_stems
 from tracking.summary_run import SummaryRun
 from tracking.sweep_report import progress_words
 from tracking.table import Results, read_results

@@ -1,12 +1,10 @@
 """Tables as files."""
 
-import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
 
+from tracking.files import replacing
 from tracking.plan import as_text
 from twostep.errors import InputError
 
@@ -30,23 +28,6 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
             table.to_csv(draft, index=False, lineterminator="\r\n")
         else:
             table.to_parquet(draft, index=False)
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A path to write to, which becomes `path` once it is whole."""
-    draft = path.with_name(f".{os.getpid()}.{path.name}")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            yield draft
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"Cannot write {path}: {error.strerror or error}. Mend that, or choose another place."
-        ) from error
 
 
 def _inert(value: object) -> str:

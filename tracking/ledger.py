@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from tracking.plan import Plan
@@ -45,19 +45,20 @@ class Ledger:
             unconverged=counts["unconverged"],
             pending=counts["pending"],
             rows=self.plan.row_count,
-            failures=tuple(self._failure_groups()) if counts["failed"] else (),
+            failures=tuple(self._failure_groups()) if self.failed else (),
         )
 
     def _failure_groups(self) -> Iterator[FailureGroup]:
-        groups: dict[tuple[str, str], list[tuple[int, int, StoredRun]]] = {}
+        groups: dict[tuple[str, str, bool], list[tuple[int, int, StoredRun]]] = {}
         for index, (_, cell) in enumerate(self.plan.distinct_cells):
             for patient in range(self.plan.patient_count):
-                state, run = self.lookup(self.plan.key(cell, patient))
-                if state == "failed" and run:
+                key = self.plan.key(cell, patient)
+                if run := self._standing_failure(key):
                     kind = run.tags.get(ERROR_TAG, "").partition(":")[0]
                     cause = run.tags.get(CAUSE_TAG, "error")
-                    groups.setdefault((cause, kind), []).append((index, patient, run))
-        for (cause, _), members in sorted(groups.items(), key=lambda group: -len(group[1])):
+                    group = groups.setdefault((cause, kind, key in self.finished), [])
+                    group.append((index, patient, run))
+        for (cause, _, kept), members in sorted(groups.items(), key=lambda group: -len(group[1])):
             index, patient, run = members[0]
             cell = self.plan.distinct_cells[index][1]
             yield FailureGroup(
@@ -67,7 +68,13 @@ class Ledger:
                 nodes=tuple(sorted({member[2].tags.get(NODE_TAG, "") for member in members})),
                 run_id=run.run_id,
                 reproduce=self.plan.simulate_command(cell, patient, run.effort),
+                earlier_result_kept=kept,
             )
+
+    def _standing_failure(self, key: str) -> StoredRun | None:
+        """The task's latest failure, unless a result with as much effort has made up for it."""
+        failure, result = self.failed.get(key), self.finished.get(key)
+        return None if failure and result and result.effort >= failure.effort else failure
 
 
 def read_ledger(
@@ -80,16 +87,17 @@ def read_ledger(
         if run.status == "FINISHED" and key not in ledger.finished:
             ledger.finished[key] = run
         elif run.status == "FAILED":
-            ledger.failed[key] = run
+            if run.start_time >= ledger.failed.get(key, run).start_time:
+                ledger.failed[key] = run
         elif run.status != "KILLED":
             ledger.surplus.append(run)
     return ledger
 
 
-def mend(summary: SummaryRun, ledger: Ledger) -> None:
+def mend(summary: SummaryRun, ledger: Ledger) -> Ledger:
     """Retire the surplus runs. Only the sole driver may: a rival's runs would look half-written."""
     for run in ledger.surplus:
         retire_run(
             summary, run.run_id, "superseded" if run.status == "FINISHED" else "half-written"
         )
-    ledger.surplus.clear()
+    return replace(ledger, surplus=[])

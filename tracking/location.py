@@ -1,6 +1,5 @@
 """Where the store is. Answers without importing MLflow, which takes seconds."""
 
-import hashlib
 import os
 import re
 from dataclasses import dataclass
@@ -66,11 +65,3 @@ def sqlite_uri(file: Path) -> str:
 
 def without_passwords(text: str) -> str:
     return re.sub(r"(://[^/:@\s]*):[^/\s]*@", r"\1:***@", text)
-
-
-def safe_name(name: str) -> str:
-    """A file name for a user's text. A name that had to change gets a hash, to stay distinct."""
-    safe = re.sub(r"[^\w.-]+", "_", name).strip("._-").encode()[:80].decode(errors="ignore")
-    if safe == name:
-        return name
-    return f"{safe or 'unnamed'}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from jinja2 import Environment, PackageLoader
 from matplotlib.figure import Figure
 
-from tracking.export import replacing
+from tracking.files import write_text
 from tracking.plots.style import save
 
 _MANIFEST = ".figures"
@@ -57,8 +57,3 @@ def write_page(
         if file.name in earlier and file.name not in names:
             file.unlink(missing_ok=True)
     return folder / "index.html"
-
-
-def write_text(path: Path, text: str) -> None:
-    with replacing(path) as draft:
-        draft.write_text(text, "utf-8")

@@ -16,6 +16,8 @@ class FailureGroup:
     run_id: str
     reproduce: str
     """A command that runs the example without Ray or MLflow."""
+    earlier_result_kept: bool = False
+    """What failed were harder attempts at unconverged tasks, which still count as done."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,12 +3,13 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from tracking.catalogue import all_summaries, find_summary
 from tracking.errors import UnknownSweep
 from tracking.ledger import read_ledger
 from tracking.location import locate
 from tracking.progress import Status
 from tracking.store import open_store
-from tracking.summary_run import SummaryRun, all_summaries, find_summary
+from tracking.summary_run import SummaryRun
 from twostep.errors import InputError
 
 if TYPE_CHECKING:
@@ -61,8 +62,9 @@ def report(
     """Write the figures and index.html, by default to reports/NAME."""
     summary_run = open_sweep(name, tracking_uri)
     from tracking.sweep_report import write_report
+    from tracking.table import read_results
 
-    return write_report(summary_run, Path(out) if out else None)
+    return write_report(summary_run, read_results(summary_run), Path(out) if out else None)
 
 
 def compare(

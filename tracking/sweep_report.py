@@ -9,15 +9,15 @@ import pandas as pd
 
 from tracking.cell_summary import summarise_cells
 from tracking.export import write_table
+from tracking.files import safe_name, write_text
 from tracking.findings import caveats, findings
-from tracking.location import safe_name
-from tracking.page import Picture, Section, save_picture, write_page, write_text
+from tracking.page import Picture, Section, save_picture, write_page
 from tracking.plan import Panel
 from tracking.plots.style import paper_style
 from tracking.plots.sweep_figures import sweep_figures
 from tracking.progress import Status
 from tracking.summary_run import SummaryRun
-from tracking.table import Results, read_results
+from tracking.table import Results
 from tracking.wording import capitalised, key_words, value_words
 
 _MOST_TABLE_ROWS = 2000
@@ -42,9 +42,8 @@ class Report:
     caveats: list[str]
 
 
-def write_report(summary_run: SummaryRun, out: Path | None = None) -> Report:
+def write_report(summary_run: SummaryRun, results: Results, out: Path | None = None) -> Report:
     folder = out or Path("reports") / safe_name(summary_run.name)
-    results = read_results(summary_run)
     summary, plan = summarise_cells(results), results.plan
     found, doubts = findings(results, summary), caveats(results, summary)
     pictures: dict[str | None, list[Picture]] = {}
@@ -148,7 +147,12 @@ def _health_rows(results: Results) -> list[dict[str, str]]:
 
 def _failure_sections(status: Status) -> list[Section]:
     return [
-        Section(f"Failures: {group.cause} ({group.count:,})", [group.error], code=group.reproduce)
+        Section(
+            f"{'Failed harder attempts' if group.earlier_result_kept else 'Failures'}: "
+            f"{group.cause} ({group.count:,})",
+            [group.error],
+            code=group.reproduce,
+        )
         for group in status.failures
     ]
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from tracking.ledger import read_ledger
+from tracking.ledger import Ledger, read_ledger
 from tracking.plan import Panel, Plan
 from tracking.progress import Status
 from tracking.run_reader import ALL_METRICS
@@ -35,8 +35,12 @@ class Results:
 
 
 def read_results(summary: SummaryRun) -> Results:
-    plan = summary.plan()
-    ledger = read_ledger(summary, plan, ALL_METRICS)
+    return tabulate(read_ledger(summary, summary.plan(), ALL_METRICS))
+
+
+def tabulate(ledger: Ledger) -> Results:
+    """From a ledger that was read with all metrics."""
+    plan = ledger.plan
     scenarios = {cell.digest: plan.scenario(cell).values() for _, cell in plan.distinct_cells}
     keys = _swept_keys(plan)
     labels, outcomes, metrics = [], [], []

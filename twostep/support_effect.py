@@ -74,3 +74,8 @@ def simulate(
         attempts=update.attempts,
         seconds=time.perf_counter() - started,
     )
+
+
+def majority_verdict(share_helped: float, share_harmed: float) -> str:
+    """What support does to most of a group of patients."""
+    return "helps" if share_helped > 0.5 else "harms" if share_harmed > 0.5 else "same"

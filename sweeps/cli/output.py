@@ -30,7 +30,8 @@ def print_status(status: Status, where: list[str]) -> None:
     print(f"{status.name}: " + ", ".join(f"{n:,} {name}" for name, n in status.counts().items()))
     for group in status.failures:
         nodes = ", ".join(group.nodes[:3]) + " and more" * (len(group.nodes) > 3)
-        print(f"\n{group.count:,} failed ({group.cause}) on {nodes}: {group.error}")
+        what = "harder attempt(s) failed" if group.earlier_result_kept else "failed"
+        print(f"\n{group.count:,} {what} ({group.cause}) on {nodes}: {group.error}")
         print(f"  Traceback: tag twostep.traceback of run {group.run_id}")
         print(f"  Reproduce: {group.reproduce}")
     if status.failed or status.pending:

@@ -95,7 +95,10 @@ def rerun(
     else:
         from sweeps import driver
 
-        _conclude(driver.rerun(name, unconverged=unconverged, **vars(options)), options, json)
+        outcome = driver.rerun(name, unconverged=unconverged, **vars(options))
+        _conclude(outcome, options, json)
+        if unconverged and outcome.failures:
+            raise Exit(1)
 
 
 def _options(arguments: dict[str, Any]) -> RunOptions:
@@ -131,6 +134,8 @@ def _show_plan(plan: "Plan", tracking_uri: str | None, cluster: Path | None, jso
         f"{status.planned:,} distinct tasks: {status.done:,} done, {status.failed:,} failed, "
         f"{status.pending:,} pending."
     )
+    if status.unconverged:
+        print(f"{status.unconverged:,} of those done are unconverged.")
 
 
 def _conclude(outcome: "Outcome", options: RunOptions, json: bool) -> None:

@@ -6,12 +6,10 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from tracking.ledger import Ledger
-from tracking.plan import Plan, as_text
+from tracking.plan import Cell, Plan, as_text
 from tracking.task_run import Failure, TaskRun
 
 MAX_EFFORT = 3
-
-_ENGINE = "inference.engine"
 
 
 class Task(NamedTuple):
@@ -44,10 +42,14 @@ def remaining_tasks(ledger: Ledger, *, unconverged: bool) -> deque[Task]:
             elif unconverged and not run.metrics.get("converged") and run.effort < MAX_EFFORT:
                 fresh.append(Task(index, patient, run.effort + 1))
     # Mixed sizes would make Ray keep replacing its workers, and each new one compiles again.
-    light = {index for index, (_, cell) in cells if plan.value(cell, _ENGINE) == "exact"}
+    light = {index for index, (_, cell) in cells if _is_light(plan, cell)}
     fresh = deque(sorted(fresh, key=lambda task: task.cell not in light))
     fresh.extend(task for _, task in sorted(failed))
     return fresh
+
+
+def _is_light(plan: Plan, cell: Cell) -> bool:
+    return bool(plan.value(cell, "inference.engine") == "exact")
 
 
 class TaskBook:
@@ -59,7 +61,7 @@ class TaskBook:
 
     def is_light(self, task: Task) -> bool:
         """Whether it takes one CPU and may share a Ray task with others."""
-        return bool(self.values(task.cell)[_ENGINE] == "exact")
+        return _is_light(self._plan, self._plan.distinct_cells[task.cell][1])
 
     def request(self, task: Task) -> dict[str, Any]:
         plan = self._plan

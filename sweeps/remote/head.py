@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from sweeps.spec.decoding import decode, read_bytes
-from sweeps.spec.document import Problems, parse_yaml
+from sweeps.spec.document import Problems
+from sweeps.spec.yaml_reader import parse_yaml
 from tracking.server import HOST, free_port
 from twostep.errors import InputError
 

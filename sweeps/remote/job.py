@@ -13,7 +13,7 @@ from sweeps.execution.connection import environment
 from sweeps.execution.interruption import Interrupted
 from sweeps.options import RunOptions, flag
 from sweeps.remote.head import MLFLOW_PORT, Head
-from tracking.location import safe_name
+from tracking.files import safe_name
 from tracking.server import HOST
 from twostep.errors import InputError
 

@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from sweeps.spec.decoding import decode, read_bytes
-from sweeps.spec.document import Node, Place, Problems, SpecError, from_python, parse_yaml
+from sweeps.spec.document import Node, Place, Problems, SpecError, from_python
 from sweeps.spec.presets import PRESETS, preset_text
 from sweeps.spec.values import flatten
+from sweeps.spec.yaml_reader import parse_yaml
 from twostep.errors import suggestion
 from twostep.scenario import KEYS, Scenario
 

@@ -5,11 +5,11 @@ from collections import Counter
 import sweeps
 import twostep
 from sweeps.execution.tasks import Task, TaskBook
+from tracking.catalogue import ensure_summary
 from tracking.location import locate
 from tracking.mlflow_api import MlflowClient
 from tracking.queries import open_sweep
 from tracking.store import open_store
-from tracking.summary_run import ensure_summary
 from tracking.task_run import TASK_TAG, write_run
 
 

@@ -127,6 +127,24 @@ class TestFaults:
         assert len(failed_runs()) == 1
         assert_undisturbed("study")
 
+    def test_a_harder_attempt_that_fails_is_reported_and_loses_nothing(self, faults):
+        faults.plant(0, "raise")
+        sweeps.run({"patients": 1, "inference": {"draws": 25, "tune": 100}})
+        faults.clear()
+        assert sweeps.rerun("study").failures == ()
+        before = tracking.load("study")
+
+        faults.plant(0, "raise")
+        printed = invoke("rerun", "study", "--unconverged", status=1).stdout
+        assert "1 done, 0 failed, 1 unconverged" in printed
+        assert "1 harder attempt(s) failed (error)" in printed
+        assert "--effort 1" in printed
+        assert tracking.load("study").equals(before)
+        invoke("rerun", "study", status=0)
+
+        faults.clear()
+        assert sweeps.rerun("study", unconverged=True).failures == ()
+
     def test_status_prints_a_command_that_repeats_the_failed_task(self, faults):
         faults.plant(1, "raise")
         settings = ["patients=[[-70, 1], [-80.5, 2]]", "world.covariates=2", "seed=7"]

@@ -13,8 +13,8 @@ import tracking
 from tests.support.commands import invoke
 from tests.support.stored import record, start_sweep, whole_sweep
 from tracking.cell_summary import summarise_cells
+from tracking.files import safe_name
 from tracking.findings import caveats, findings
-from tracking.location import safe_name
 from tracking.plots.axis import panel_axis
 from tracking.plots.data import cell_data, harm_maps
 from tracking.table import read_results

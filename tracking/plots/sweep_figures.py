@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 from matplotlib.figure import Figure
 
-from tracking.location import safe_name
+from tracking.files import file_stems
 from tracking.plan import Panel
 from tracking.plots.axis import panel_axis
 from tracking.plots.curves import draw_cate, draw_outcome
@@ -82,13 +82,3 @@ def _overview(results: Results, summary: pd.DataFrame, panels: list[Panel]) -> F
         ax.set_ylabel("")
     add_legend(figure, len(panels) + 1)
     return figure
-
-
-def file_stems(names: list[str]) -> list[str]:
-    """Safe, and distinct even where the file system ignores letter case."""
-    stems = [safe_name(name) for name in names]
-    folded = [stem.casefold() for stem in stems]
-    return [
-        stem if folded.count(stem.casefold()) == 1 else f"{stem}-{place + 1}"
-        for place, stem in enumerate(stems)
-    ]
