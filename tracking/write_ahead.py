@@ -14,6 +14,7 @@ import psutil
 from sqlalchemy import Connection, Engine, event
 
 _LOCAL_FILE_SYSTEMS = {"apfs", "btrfs", "ext3", "ext4", "f2fs", "overlay", "tmpfs", "xfs", "zfs"}
+_LOG_PAGES = 10_000  # 40 MB
 
 
 @contextmanager
@@ -29,6 +30,8 @@ def write_ahead(file: Path | None) -> Iterator[None]:
             engines.add(connection.engine)
             # With the log, a power cut can then lose the last runs but cannot damage the store.
             raw.execute("PRAGMA synchronous = NORMAL")
+            # A run touches over 100 scattered pages, so the default would sync every few runs.
+            raw.execute(f"PRAGMA wal_autocheckpoint = {_LOG_PAGES}")
 
     event.listen(Engine, "engine_connect", relax)
     try:
