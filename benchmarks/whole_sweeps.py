@@ -16,6 +16,8 @@ from sweeps.execution.tasks import Task, TaskBook
 from tracking.location import locate
 from tracking.mlflow_api import Metric, Param
 from tracking.plan import Plan, as_text
+from tracking.queries import open_sweep
+from tracking.run_reader import read_runs
 from tracking.store import open_store
 from tracking.task_run import TaskRun
 
@@ -59,6 +61,9 @@ def scale(folder: Path) -> Iterator[Row]:
     before, large, after = runs
     ratio = large.cost.wall / (10 * mean(before.cost, after.cost).wall)
     yield Row("Time for each task at 122,000 rows / at 12,200", ratio, at_most=1.2)
+    # These two are next to each other in time, and the large store is then at its largest.
+    ratio = _last_tasks_seconds(folder / "large") / _last_tasks_seconds(folder / "after")
+    yield Row("The same over the last 10,000 tasks of each", ratio, at_most=1.2)
     yield Row("Peak memory of the driver at 122,000 rows", large.driver_mb, "MB", at_most=1500)
 
 
@@ -95,6 +100,12 @@ def sample_runs(plan: Plan, count: int) -> tuple[list[TaskRun], Cost]:
     simulate(Task(0, 0))
     cost = cost_of_each(simulate, [Task(cell, rng.randrange(plan.patient_count)) for cell in cells])
     return runs[1:], cost
+
+
+def _last_tasks_seconds(folder: Path) -> float:
+    runs = read_runs(open_sweep("paper", f"sqlite:///{folder}/mlflow.db"), ["converged"])
+    times = sorted(run.start_time for run in runs)[-10_000:]
+    return (times[-1] - times[0]) / 1000
 
 
 def _bare_parts(plan: Plan, database: Path) -> tuple[Cost, Cost]:
