@@ -3,12 +3,14 @@
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import psutil
+
+_INTERLUDE_EVERY_SECONDS = 15
 
 
 class Cost(NamedTuple):
@@ -55,9 +57,18 @@ class Watched(NamedTuple):
     """The largest worker's resident memory, once a second while there is one."""
 
 
-def watch(*arguments: object, cwd: Path, program: str = "sweeps") -> Watched:
-    """Run `twostep`, counting the CPU of every process that it starts, Ray's own included."""
-    started = time.perf_counter()
+def watch(
+    *arguments: object,
+    cwd: Path,
+    program: str = "sweeps",
+    interlude: Callable[[], None] | None = None,
+) -> Watched:
+    """Run `twostep`, counting the CPU of every process that it starts, Ray's own included.
+
+    At intervals all of them are suspended for `interlude`, whose time does not count.
+    """
+    started = resumed = time.perf_counter()
+    paused = 0.0
     command = [sys.executable, "-m", program, *map(str, arguments)]
     process = psutil.Popen(command, cwd=cwd, stdout=subprocess.DEVNULL)
     cpu: dict[int, float] = {}
@@ -72,8 +83,29 @@ def watch(*arguments: object, cwd: Path, program: str = "sweeps") -> Watched:
                     if member.name().startswith("ray::"):
                         workers.append(member.memory_info().rss / 1e6)
         worker_mb += [max(workers)] if workers else []
+        if interlude and (now := time.perf_counter()) - resumed > _INTERLUDE_EVERY_SECONDS:
+            with _suspended(process):
+                interlude()
+            resumed = time.perf_counter()
+            paused += resumed - now
         with suppress(psutil.TimeoutExpired):
             process.wait(1)
     if process.wait():
         raise RuntimeError(f"{command} failed")
-    return Watched(Cost(sum(cpu.values()), time.perf_counter() - started), driver_mb, worker_mb)
+    wall = time.perf_counter() - started - paused
+    return Watched(Cost(sum(cpu.values()), wall), driver_mb, worker_mb)
+
+
+@contextmanager
+def _suspended(process: psutil.Process) -> Iterator[None]:
+    with ExitStack() as stack:
+        for member in [process, *process.children(recursive=True)]:
+            with suppress(psutil.NoSuchProcess):
+                member.suspend()
+                stack.callback(_resume, member)
+        yield
+
+
+def _resume(process: psutil.Process) -> None:
+    with suppress(psutil.NoSuchProcess):
+        process.resume()

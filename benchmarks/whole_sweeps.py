@@ -1,6 +1,5 @@
 """The paper's sweep from the command line, against its bare parts."""
 
-import random
 import subprocess
 import sys
 import time
@@ -10,26 +9,22 @@ from statistics import median
 
 import sweeps
 import tracking
-import twostep
-from benchmarks.measure import Cost, Row, cost_of_each, mean, watch
-from sweeps.execution.tasks import Task, TaskBook
+from benchmarks.bare_loops import BareLoops
+from benchmarks.measure import Row, mean, watch
 from tracking.location import locate
-from tracking.mlflow_api import Metric, Param
-from tracking.plan import Plan, as_text
 from tracking.queries import open_sweep
 from tracking.run_reader import read_runs
 from tracking.store import open_store
-from tracking.task_run import TaskRun
-
-_SAMPLE = 150  # tasks, timed bare before the sweep and again after it
 
 
 def paper_sweep(engine: str, folder: Path) -> Iterator[Row]:
     plan = sweeps.plan("paper", {"inference.engine": engine})
-    before = _bare_parts(plan, folder / "before.db")
-    sweep = watch("run", "paper", f"--set=inference.engine={engine}", cwd=folder)
-    after = _bare_parts(plan, folder / "after.db")
-    simulating, logging = map(mean, before, after)
+    bare = BareLoops(plan, folder / "bare.db")
+    # Timed in pauses all through the sweep, since a machine's speed drifts.
+    sweep = watch(
+        "run", "paper", f"--set=inference.engine={engine}", cwd=folder, interlude=bare.time_a_sample
+    )
+    simulating, logging = mean(*bare.simulating), mean(*bare.logging)
     tasks, status = plan.task_count, tracking.status("paper", f"sqlite:///{folder}/mlflow.db")
 
     yield Row(f"`twostep run paper` with `{engine}`: wall time", sweep.cost.wall / 60, "min")
@@ -37,6 +32,8 @@ def paper_sweep(engine: str, folder: Path) -> Iterator[Row]:
     yield Row("Its unconverged tasks", status.unconverged)
     yield Row("A bare MLflow loop: wall time for each run", 1000 * logging.wall, "ms")
     if engine == "nuts":
+        yield Row("CPU of a bare simulation", 1000 * simulating.cpu, "ms")
+        yield Row("CPU of a bare MLflow run", 1000 * logging.cpu, "ms")
         ratio = sweep.cost.cpu / (tasks * (simulating.cpu + logging.cpu))
         yield Row("Sweep CPU / (bare simulations + bare MLflow loop)", ratio, at_most=1.2)
         memory, tenth = sweep.worker_mb, len(sweep.worker_mb) // 10
@@ -86,40 +83,10 @@ def cpus_per_task(folder: Path) -> Iterator[Row]:
         yield Row(f"`nuts` throughput at {cpus} CPU(s) a task", rate, "tasks/s")
 
 
-def sample_runs(plan: Plan, count: int) -> tuple[list[TaskRun], Cost]:
-    """Some of the plan's tasks, simulated in a plain loop."""
-    book, rng = TaskBook(plan), random.Random(0)
-    cells = rng.sample(range(len(plan.distinct_cells)), count)
-    runs = []
-
-    def simulate(task: Task) -> None:
-        scenario = plan.scenario(plan.distinct_cells[task.cell][1])
-        result = twostep.simulate(scenario, seed=plan.seed, patient=task.patient)
-        runs.append(book.run(task, result.metrics(), "here", 1))
-
-    simulate(Task(0, 0))
-    cost = cost_of_each(simulate, [Task(cell, rng.randrange(plan.patient_count)) for cell in cells])
-    return runs[1:], cost
-
-
 def _last_tasks_seconds(folder: Path) -> float:
     runs = read_runs(open_sweep("paper", f"sqlite:///{folder}/mlflow.db"), ["converged"])
     times = sorted(run.start_time for run in runs)[-10_000:]
     return (times[-1] - times[0]) / 1000
-
-
-def _bare_parts(plan: Plan, database: Path) -> tuple[Cost, Cost]:
-    runs, simulating = sample_runs(plan, _SAMPLE)
-    client = open_store(locate(f"sqlite:///{database}")).client
-
-    def log(task: TaskRun) -> None:
-        run_id = client.create_run("0", run_name=task.name).info.run_id
-        metrics = [Metric(key, value, 0, 0) for key, value in task.metrics.items()]
-        client.log_batch(run_id, metrics, [Param(k, as_text(v)) for k, v in task.params.items()])
-        client.set_terminated(run_id)
-
-    log(runs[0])
-    return simulating, cost_of_each(log, runs)
 
 
 def _commands(folder: Path) -> Iterator[Row]:

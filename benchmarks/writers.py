@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import sweeps
+from benchmarks.bare_loops import BareLoops
 from benchmarks.measure import Row
-from benchmarks.whole_sweeps import sample_runs
 from tests.support.servers import mlflow_server, postgresql
 from tracking.catalogue import ensure_summary
 from tracking.location import locate
@@ -17,7 +17,8 @@ from tracking.writer import Writer
 
 
 def saturation(folder: Path) -> Iterator[Row]:
-    runs, _ = sample_runs(sweeps.plan("paper", {"inference.engine": "exact"}), 150)
+    plan = sweeps.plan("paper", {"inference.engine": "exact"})
+    runs = BareLoops(plan, folder / "bare.db").runs(150)
     sqlite = f"sqlite:///{folder}/mlflow.db"
     yield Row("Writer on SQLite", _rate(sqlite, runs, 1), "runs/s")
     with mlflow_server(sqlite) as uri:
