@@ -99,6 +99,11 @@ def _private() -> Iterator[None]:
                 include_dashboard=False,
                 object_store_memory=100 * 2**20,  # results are a few hundred bytes each
                 _temp_dir=folder,
+                # With no dashboard, nothing would read these reports.
+                _system_config={
+                    "enable_metrics_collection": False,
+                    "task_events_report_interval_ms": 0,
+                },
                 **_QUIET,  # type: ignore[arg-type]
             )
         yield

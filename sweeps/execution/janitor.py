@@ -25,10 +25,11 @@ def _watch(folder: str) -> None:
     me = psutil.Process()
     driver, ours = me.parent(), set[psutil.Process]()
     while driver and not select.select([sys.stdin], [], [], 1)[0]:
-        for child in _children(driver):
+        for member in _children(driver, recursive=True):  # each call scans all processes
             with suppress(psutil.Error):
-                if child in ours or (child != me and folder in " ".join(child.cmdline())):
-                    ours |= {child, *child.children(recursive=True)}
+                is_new = member not in ours and member != me
+                if is_new and (member.parent() in ours or folder in " ".join(member.cmdline())):
+                    ours.add(member)
         ours = {process for process in ours if process.is_running()}
     for process in ours:
         for member in (*_children(process), process):
@@ -37,9 +38,9 @@ def _watch(folder: str) -> None:
     shutil.rmtree(folder, ignore_errors=True)
 
 
-def _children(process: psutil.Process) -> list[psutil.Process]:
+def _children(process: psutil.Process, *, recursive: bool = False) -> list[psutil.Process]:
     with suppress(psutil.Error):
-        return process.children()
+        return process.children(recursive)
     return []
 
 
