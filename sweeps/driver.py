@@ -3,6 +3,7 @@
 import logging
 import threading
 from collections import deque
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,7 +18,7 @@ from sweeps.spec.source import Overrides, Spec
 from tracking.catalogue import ensure_summary
 from tracking.errors import StoreError
 from tracking.lease import sole_driver
-from tracking.ledger import mend, read_ledger
+from tracking.ledger import Ledger, mend, read_ledger
 from tracking.location import locate
 from tracking.plan import Plan
 from tracking.progress import Status
@@ -118,7 +119,7 @@ def _fill(
 
 
 def _work_left(summary: SummaryRun, plan: Plan, unconverged: bool) -> deque[Task]:
-    ledger = mend(summary, read_ledger(summary, plan))
+    ledger = _mended_ledger(summary, plan)
     queue, status = remaining_tasks(ledger, unconverged=unconverged), ledger.status()
     log.info(
         f"{plan.name}: {status.done:,} of {plan.task_count:,} tasks done, {len(queue):,} to run."
@@ -131,7 +132,7 @@ def _work_left(summary: SummaryRun, plan: Plan, unconverged: bool) -> deque[Task
 
 
 def _stop(summary: SummaryRun, plan: Plan) -> NoReturn:
-    status = mend(summary, read_ledger(summary, plan)).status()
+    status = _mended_ledger(summary, plan).status()
     summary.finish("KILLED", status.counts())
     raise Interrupted(f"Interrupted, with {status.done:,} of {status.planned:,} tasks saved.")
 
@@ -140,9 +141,17 @@ def _finish(summary: SummaryRun, plan: Plan, options: RunOptions) -> "Report":
     from tracking.sweep_report import write_report  # seaborn takes seconds to import
     from tracking.table import tabulate
 
-    results = tabulate(mend(summary, read_ledger(summary, plan, ALL_METRICS)))
+    results = tabulate(_mended_ledger(summary, plan, ALL_METRICS))
     summary.finish("FAILED" if results.status.failed else "FINISHED", results.status.counts())
     return write_report(summary, results, Path(options.out) if options.out else None)
+
+
+def _mended_ledger(
+    summary: SummaryRun, plan: Plan, metrics: Collection[str] = ("converged",)
+) -> Ledger:
+    ledger = read_ledger(summary, plan, metrics)
+    mend(summary, ledger)
+    return ledger
 
 
 def _with_current_keys(plan: Plan) -> Plan:

@@ -5,17 +5,8 @@ from contextlib import suppress
 
 from tracking.errors import StoreRefusal, UnknownSweep
 from tracking.files import safe_name
-from tracking.mlflow_api import (
-    Experiment,
-    Run,
-    ViewType,
-)
-from tracking.plan_format import (
-    FORMAT_TAG,
-    FORMAT_VERSION,
-    PLAN_TAG,
-    check_format,
-)
+from tracking.mlflow_api import Experiment, Run, ViewType
+from tracking.plan_format import FORMAT_TAG, FORMAT_VERSION, PLAN_TAG, check_format
 from tracking.store import Store
 from tracking.summary_run import SummaryRun
 from twostep.errors import InputError, suggestion

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 from tracking.plan import Plan
@@ -37,6 +37,7 @@ class Ledger:
             counts[state] += 1
             if state == "done" and run and not run.metrics.get("converged"):
                 counts["unconverged"] += 1
+        any_standing = any(map(self._standing_failure, self.failed))
         return Status(
             name=self.plan.name,
             planned=self.plan.task_count,
@@ -45,7 +46,7 @@ class Ledger:
             unconverged=counts["unconverged"],
             pending=counts["pending"],
             rows=self.plan.row_count,
-            failures=tuple(self._failure_groups()) if self.failed else (),
+            failures=tuple(self._failure_groups()) if any_standing else (),
         )
 
     def _failure_groups(self) -> Iterator[FailureGroup]:
@@ -94,10 +95,9 @@ def read_ledger(
     return ledger
 
 
-def mend(summary: SummaryRun, ledger: Ledger) -> Ledger:
+def mend(summary: SummaryRun, ledger: Ledger) -> None:
     """Retire the surplus runs. Only the sole driver may: a rival's runs would look half-written."""
     for run in ledger.surplus:
         retire_run(
             summary, run.run_id, "superseded" if run.status == "FINISHED" else "half-written"
         )
-    return replace(ledger, surplus=[])

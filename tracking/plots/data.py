@@ -30,12 +30,11 @@ class HarmMap:
 
 def cell_data(results: Results, summary: pd.DataFrame, panel: Panel, axis: Axis) -> pd.DataFrame:
     """The panel's cell summaries in the order of the axis."""
-    cells = summary[summary["panel"] == panel.name].reset_index(drop=True)
+    cells = _panel_cells(summary, panel)
     return cells.assign(
         position=axis.positions,
         threshold=results.values(panel, "decision.threshold"),
         within_one_sd=(cells["cate_mean"] - cells["cate_true"]).abs() <= cells["cate_sd"],
-        incomplete=cells["failed"] + cells["pending"],
     ).sort_values("position", kind="stable")
 
 
@@ -55,10 +54,8 @@ def harm_maps(results: Results, summary: pd.DataFrame, panel: Panel) -> list[Har
     """The first two keys span a map; each setting of the others gets one."""
     across, up, *others = (results.values(panel, key) for key in panel.keys)
     columns, rows = _levels(across), _levels(up)
-    cells = summary[summary["panel"] == panel.name]
-    cells = cells.assign(incomplete=cells["failed"] + cells["pending"])
     layers = ["support_effect", "unconverged", "incomplete", "close_calls"]
-    numbers = cells[layers].to_numpy(float).T
+    numbers = _panel_cells(summary, panel)[layers].to_numpy(float).T
     facets: dict[tuple[Any, ...], Array] = {}
     for index, (column, row) in enumerate(zip(across, up, strict=True)):
         facet = tuple(values[index] for values in others)
@@ -82,6 +79,11 @@ def grid_fill(results: Results, panel: Panel) -> float:
     for key in panel.keys:
         size *= len(set(results.values(panel, key)))
     return len(panel.cells) / size
+
+
+def _panel_cells(summary: pd.DataFrame, panel: Panel) -> pd.DataFrame:
+    cells = summary[summary["panel"] == panel.name].reset_index(drop=True)
+    return cells.assign(incomplete=cells["failed"] + cells["pending"])
 
 
 def _levels(values: list[Any]) -> dict[Any, int]:
