@@ -7,11 +7,11 @@ from pathlib import Path
 import twostep
 from benchmarks.measure import Cost, cost_of_each
 from sweeps.execution.tasks import Task, TaskBook
-from tracking.location import locate, sqlite_uri
-from tracking.mlflow_api import Metric, Param
 from tracking.plan import Plan, as_text
-from tracking.store import open_store
-from tracking.task_run import TaskRun
+from tracking.store.connection import open_store
+from tracking.store.location import locate, sqlite_uri
+from tracking.store.mlflow_api import Metric, Param
+from tracking.store.task_run import TaskRun
 
 _SAMPLE = 30
 

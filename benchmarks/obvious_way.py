@@ -28,7 +28,7 @@ def _trial(config: dict[str, float]) -> dict[str, float]:
 
 
 def _tune() -> None:
-    import tracking.mlflow_api  # noqa: F401  (turns telemetry off)
+    import tracking.store.mlflow_api  # noqa: F401  (turns telemetry off)
     from sweeps.execution.connection import ray_session
 
     from ray import tune  # isort: skip

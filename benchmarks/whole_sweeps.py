@@ -11,10 +11,10 @@ import sweeps
 import tracking
 from benchmarks.bare_loops import BareLoops
 from benchmarks.measure import Row, mean, watch
-from tracking.location import locate
 from tracking.queries import open_sweep
-from tracking.run_reader import read_runs
-from tracking.store import open_store
+from tracking.store.connection import open_store
+from tracking.store.location import locate
+from tracking.store.run_reader import read_runs
 
 
 def paper_sweep(engine: str, folder: Path) -> Iterator[Row]:

@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from sweeps.spec import planning
 from sweeps.spec.panels import WHOLE_KEYS, spaced
 from sweeps.spec.source import Overrides, Spec
+from tracking.analysis.wording import is_number
 from tracking.plan import Cell, Panel, Plan
-from tracking.wording import is_number
 from twostep.errors import InputError
 from twostep.support_effect import majority_verdict, simulate
 

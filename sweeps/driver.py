@@ -15,23 +15,23 @@ from sweeps.notices import show_notices
 from sweeps.options import RunOptions, rerun_command, store_flags
 from sweeps.spec import planning
 from sweeps.spec.source import Overrides, Spec
-from tracking.catalogue import ensure_summary
 from tracking.errors import StoreError
-from tracking.lease import sole_driver
 from tracking.ledger import Ledger, mend, read_ledger
-from tracking.location import locate
 from tracking.plan import Plan
 from tracking.progress import Status
 from tracking.queries import open_sweep
-from tracking.run_reader import ALL_METRICS
-from tracking.store import open_store
-from tracking.summary_run import SummaryRun
-from tracking.write_ahead import write_ahead
+from tracking.store.catalogue import ensure_summary
+from tracking.store.connection import open_store
+from tracking.store.lease import sole_driver
+from tracking.store.location import locate
+from tracking.store.run_reader import ALL_METRICS
+from tracking.store.summary_run import SummaryRun
+from tracking.store.write_ahead import write_ahead
 from twostep.errors import InputError
 
 if TYPE_CHECKING:
     from sweeps.execution.fan_out import Ending
-    from tracking.sweep_report import Report
+    from tracking.reporting.sweep_report import Report
 
 log = logging.getLogger("twostep")
 
@@ -138,8 +138,8 @@ def _stop(summary: SummaryRun, plan: Plan) -> NoReturn:
 
 
 def _finish(summary: SummaryRun, plan: Plan, options: RunOptions) -> "Report":
-    from tracking.sweep_report import write_report  # seaborn takes seconds to import
-    from tracking.table import tabulate
+    from tracking.analysis.table import tabulate
+    from tracking.reporting.sweep_report import write_report  # seaborn takes seconds to import
 
     results = tabulate(_mended_ledger(summary, plan, ALL_METRICS))
     summary.finish("FAILED" if results.status.failed else "FINISHED", results.status.counts())

@@ -4,7 +4,7 @@ import shlex
 from dataclasses import dataclass
 from pathlib import Path
 
-from tracking.location import without_passwords
+from tracking.store.location import without_passwords
 from twostep.errors import InputError
 
 

@@ -5,9 +5,9 @@ from contextlib import suppress
 from sweeps.spec import planning
 from sweeps.spec.source import Overrides, Spec
 from tracking.errors import UnknownSweep
-from tracking.location import locate
 from tracking.plan import Plan
 from tracking.progress import Status
+from tracking.store.location import locate
 
 
 def dry_run(spec: Spec, overrides: Overrides = (), *, tracking_uri: str | None = None) -> Status:

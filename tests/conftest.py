@@ -23,8 +23,8 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture(scope="session")
 def empty_database(tmp_path_factory):
-    from tracking.location import locate
-    from tracking.store import open_store
+    from tracking.store.connection import open_store
+    from tracking.store.location import locate
 
     file = tmp_path_factory.mktemp("empty") / "mlflow.db"
     open_store(locate(f"sqlite:///{file}"))

@@ -7,9 +7,9 @@ from typing import Literal
 
 from tracking.plan import Plan
 from tracking.progress import FailureGroup, Status
-from tracking.run_reader import StoredRun, read_runs
-from tracking.summary_run import SummaryRun
-from tracking.task_run import CAUSE_TAG, ERROR_TAG, NODE_TAG, TASK_TAG, retire_run
+from tracking.store.run_reader import StoredRun, read_runs
+from tracking.store.summary_run import SummaryRun
+from tracking.store.task_run import CAUSE_TAG, ERROR_TAG, NODE_TAG, TASK_TAG, retire_run
 
 TaskState = Literal["done", "failed", "pending"]
 

@@ -3,19 +3,19 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from tracking.catalogue import all_summaries, find_summary
 from tracking.errors import UnknownSweep
 from tracking.ledger import read_ledger
-from tracking.location import locate
 from tracking.progress import Status
-from tracking.store import open_store
-from tracking.summary_run import SummaryRun
+from tracking.store.catalogue import all_summaries, find_summary
+from tracking.store.connection import open_store
+from tracking.store.location import locate
+from tracking.store.summary_run import SummaryRun
 from twostep.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from tracking.sweep_report import Report
+    from tracking.reporting.sweep_report import Report
 
 # pandas and seaborn take seconds to import, so each function imports only what it needs.
 
@@ -43,15 +43,15 @@ def statuses(tracking_uri: str | None = None) -> list[Status]:
 
 def load(name: str, tracking_uri: str | None = None) -> "pd.DataFrame":
     """The tidy table: a row for each panel, cell and patient, finished or not."""
-    from tracking.table import read_results
+    from tracking.analysis.table import read_results
 
     return read_results(open_sweep(name, tracking_uri)).table
 
 
 def summary(name: str, tracking_uri: str | None = None) -> "pd.DataFrame":
     """A row for each panel and cell: the effect of support, shares, bias and coverage."""
-    from tracking.cell_summary import summarise_cells
-    from tracking.table import read_results
+    from tracking.analysis.cell_summary import summarise_cells
+    from tracking.analysis.table import read_results
 
     return summarise_cells(read_results(open_sweep(name, tracking_uri)))
 
@@ -61,8 +61,8 @@ def report(
 ) -> "Report":
     """Write the figures and index.html, by default to reports/NAME."""
     summary_run = open_sweep(name, tracking_uri)
-    from tracking.sweep_report import write_report
-    from tracking.table import read_results
+    from tracking.analysis.table import read_results
+    from tracking.reporting.sweep_report import write_report
 
     return write_report(summary_run, read_results(summary_run), Path(out) if out else None)
 
@@ -74,7 +74,7 @@ def compare(
     if len(set(names)) < 2:
         raise InputError("A comparison needs two different sweeps. Name at least two.")
     summary_runs = [open_sweep(name, tracking_uri) for name in dict.fromkeys(names)]
-    from tracking.comparison import write_comparison
+    from tracking.reporting.comparison import write_comparison
 
     return write_comparison(summary_runs, Path(out) if out else None)
 

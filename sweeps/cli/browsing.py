@@ -11,9 +11,9 @@ import tracking
 from sweeps.cli import output
 from sweeps.cli import parameters as p
 from sweeps.options import store_flags
-from tracking.location import locate
 from tracking.progress import COUNTS
-from tracking.server import HOST, require_free_port, server_command
+from tracking.store.location import locate
+from tracking.store.server import HOST, require_free_port, server_command
 
 
 def status(
@@ -83,7 +83,7 @@ def export(
     json: p.Json = False,
 ) -> None:
     """Write the tidy table: a row for each panel, cell and patient."""
-    from tracking.export import check_table_path, write_table
+    from tracking.analysis.export import check_table_path, write_table
 
     check_table_path(out)
     with p.chosen_store(tracking_uri, cluster) as uri:
@@ -110,7 +110,7 @@ def ui(
         print(f"This store is a server with a UI of its own: {location}")
         return
     require_free_port(port)
-    from tracking.store import open_store
+    from tracking.store.connection import open_store
 
     open_store(location)
     print(

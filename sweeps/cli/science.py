@@ -37,7 +37,7 @@ def simulate(
             )
         covariates = list(plan.patients[patient])
     if plot:
-        from tracking.plots.belief import check_figure_path, plot_belief
+        from tracking.reporting.plots.belief import check_figure_path, plot_belief
 
         check_figure_path(plot)
     arguments = (scenario, covariates, prediction, plan.seed if seed is None else seed)
@@ -45,7 +45,7 @@ def simulate(
     if json:
         output.print_json(result.as_dict())
     else:
-        from tracking.wording import value_words
+        from tracking.analysis.wording import value_words
 
         output.print_table([(name, value_words(value)) for name, value in result.as_dict().items()])
     if not result.converged:
@@ -92,7 +92,7 @@ def check(
     json: p.Json = False,
 ) -> None:
     """Run the paper's sanity checks and motivating examples."""
-    from tracking.plots.belief import plot_belief
+    from tracking.reporting.plots.belief import plot_belief
     from twostep import Scenario
     from twostep.sanity_checks import run_checks, surprised_belief
 

@@ -14,8 +14,8 @@ from sweeps.execution.tasks import Task, TaskBook
 from sweeps.options import RunOptions
 from tracking.errors import StoreError
 from tracking.plan import Plan
-from tracking.summary_run import SummaryRun
-from tracking.writer import Writer
+from tracking.store.summary_run import SummaryRun
+from tracking.store.writer import Writer
 
 Ending = Literal["complete", "hopeless", "interrupted"]
 

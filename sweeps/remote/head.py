@@ -11,7 +11,7 @@ from typing import Any
 from sweeps.spec.decoding import decode, read_bytes
 from sweeps.spec.document import Problems
 from sweeps.spec.yaml_reader import parse_yaml
-from tracking.server import HOST, free_port
+from tracking.store.server import HOST, free_port
 from twostep.errors import InputError
 
 # cluster/node.sh starts the services there.

@@ -14,7 +14,7 @@ from sweeps.execution.interruption import Interrupted
 from sweeps.options import RunOptions, flag
 from sweeps.remote.head import MLFLOW_PORT, Head
 from tracking.files import safe_name
-from tracking.server import HOST
+from tracking.store.server import HOST
 from twostep.errors import InputError
 
 SPEC_FILE = "spec.yaml"

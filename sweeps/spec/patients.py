@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from sweeps.spec.document import Node, Problems
-from sweeps.spec.patient_table import TableRequest, read_patients
+from sweeps.spec.tables.patient_table import TableRequest, read_patients
 from sweeps.spec.values import check_keys, whole_number
 from twostep.errors import InputError
 from twostep.settings import finite_number

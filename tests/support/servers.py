@@ -12,8 +12,8 @@ from pathlib import Path
 import psutil
 
 from tests.support.waiting import wait_for
-from tracking.location import locate
-from tracking.server import HOST, free_port, server_command
+from tracking.store.location import locate
+from tracking.store.server import HOST, free_port, server_command
 
 
 def kill_tree(process):

@@ -5,12 +5,12 @@ from collections import Counter
 import sweeps
 import twostep
 from sweeps.execution.tasks import Task, TaskBook
-from tracking.catalogue import ensure_summary
-from tracking.location import locate
-from tracking.mlflow_api import MlflowClient
 from tracking.queries import open_sweep
-from tracking.store import open_store
-from tracking.task_run import TASK_TAG, write_run
+from tracking.store.catalogue import ensure_summary
+from tracking.store.connection import open_store
+from tracking.store.location import locate
+from tracking.store.mlflow_api import MlflowClient
+from tracking.store.task_run import TASK_TAG, write_run
 
 
 def start_sweep(spec, uri):

@@ -19,7 +19,7 @@ from tests.support.faults import Faults
 from tests.support.servers import kill_tree
 from tests.support.stored import assert_undisturbed, task_runs
 from tests.support.waiting import wait_for
-from tracking.server import free_port
+from tracking.store.server import free_port
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("store")]
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sweeps
-from sweeps.spec.patient_table import TableRequest, read_patients
+from sweeps.spec.tables.patient_table import TableRequest, read_patients
 from twostep import InputError
 
 CLEAN = "id,größe,note\n1,70.5,a\n2,81,b\n3,1250.25,c\n"

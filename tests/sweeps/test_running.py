@@ -17,8 +17,8 @@ from tests.support.documents import blocks_in, commands_in
 from tests.support.faults import Faults
 from tests.support.stored import assert_undisturbed, task_runs
 from tests.support.waiting import wait_for
-from tracking import sweep_report
-from tracking.mlflow_api import MlflowClient
+from tracking.reporting import sweep_report
+from tracking.store.mlflow_api import MlflowClient
 
 pytestmark = pytest.mark.usefixtures("store", "faults")
 

@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader
 from matplotlib.figure import Figure
 
 from tracking.files import write_text
-from tracking.plots.style import save
+from tracking.reporting.plots.style import save
 
 _MANIFEST = ".figures"
 
@@ -44,7 +44,7 @@ def write_page(
     folder: Path, title: str, introduction: Iterable[str], warning: str, sections: list[Section]
 ) -> Path:
     """Write index.html, and remove the figures that only an earlier page of ours had."""
-    templates = Environment(loader=PackageLoader("tracking"), autoescape=True, trim_blocks=True)
+    templates = Environment(loader=PackageLoader(__package__), autoescape=True, trim_blocks=True)
     html = templates.get_template("page.html").render(
         title=title, introduction=introduction, warning=warning, sections=sections
     )

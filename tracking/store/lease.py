@@ -18,8 +18,8 @@ from typing import Any
 import psutil
 
 from tracking.errors import StoreError, StoreRefusal
-from tracking.mlflow_api import MlflowException, Run
-from tracking.summary_run import SummaryRun
+from tracking.store.mlflow_api import MlflowException, Run
+from tracking.store.summary_run import SummaryRun
 
 _HEARTBEAT_TAG = "twostep.heartbeat"
 _BEAT_SECONDS = 5.0

@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from tracking.files import replacing
-from tracking.plots.axis import Axis
+from tracking.reporting.plots.axis import Axis
 
 WITH, WITHOUT, INK, GREY, FLAG = "#E69F00", "#0072B2", "#222222", "#E2E2E2", "#882255"
 SWEEP_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from tracking.mlflow_api import Metric, Param, RunTag
 from tracking.plan import as_text
-from tracking.summary_run import SummaryRun
+from tracking.store.mlflow_api import Metric, Param, RunTag
+from tracking.store.summary_run import SummaryRun
 
 TASK_TAG = "twostep.task"
 EFFORT_TAG = "twostep.effort"

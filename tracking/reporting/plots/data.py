@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tracking.analysis.table import Results
+from tracking.analysis.wording import cell_words, is_number
 from tracking.plan import Panel
-from tracking.plots.axis import Axis
-from tracking.table import Results
-from tracking.wording import cell_words, is_number
+from tracking.reporting.plots.axis import Axis
 from twostep.arrays import Array
 
 _QUANTILES = {"least": 0, "lower": 0.25, "upper": 0.75, "most": 1}

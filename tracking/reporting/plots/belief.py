@@ -7,7 +7,7 @@ import numpy as np
 import seaborn as sns
 from matplotlib.lines import Line2D
 
-from tracking.plots.style import FLAG, INK, WITH, WITHOUT, new_figure, paper_style, save
+from tracking.reporting.plots.style import FLAG, INK, WITH, WITHOUT, new_figure, paper_style, save
 from twostep import Scenario
 from twostep.decision_rule import dose_gap
 from twostep.errors import InputError

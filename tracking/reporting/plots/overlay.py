@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from tracking.analysis.table import Results
 from tracking.plan import Panel
-from tracking.plots.axis import Axis, panel_axis
-from tracking.plots.curves import mark_doubts
-from tracking.plots.data import cell_data
-from tracking.plots.style import INK, SWEEP_COLOURS, draw_axis, new_figure, wrapped
-from tracking.table import Results
+from tracking.reporting.plots.axis import Axis, panel_axis
+from tracking.reporting.plots.curves import mark_doubts
+from tracking.reporting.plots.data import cell_data
+from tracking.reporting.plots.style import INK, SWEEP_COLOURS, draw_axis, new_figure, wrapped
 
 Entry = tuple[Results, pd.DataFrame, Panel]
 

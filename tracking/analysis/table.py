@@ -9,9 +9,9 @@ import pandas as pd
 from tracking.ledger import Ledger, read_ledger
 from tracking.plan import Panel, Plan
 from tracking.progress import Status
-from tracking.run_reader import ALL_METRICS
-from tracking.summary_run import SummaryRun
-from tracking.task_run import ERROR_TAG
+from tracking.store.run_reader import ALL_METRICS
+from tracking.store.summary_run import SummaryRun
+from tracking.store.task_run import ERROR_TAG
 from twostep.result import FIELDS, FLAGS
 
 

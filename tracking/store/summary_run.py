@@ -11,20 +11,20 @@ from pathlib import Path
 from urllib.parse import unquote, urlparse
 
 from tracking.errors import StoreError, StoreRefusal
-from tracking.mlflow_api import (
+from tracking.plan import Plan
+from tracking.store.connection import Store
+from tracking.store.mlflow_api import (
     Metric,
     MlflowException,
     Run,
     RunTag,
     get_artifact_repository,
 )
-from tracking.plan import Plan
-from tracking.plan_format import (
+from tracking.store.plan_format import (
     PLAN_TAG,
     plan_from_tags,
     plan_to_tags,
 )
-from tracking.store import Store
 from twostep.version import MODEL_VERSION, __version__
 
 VERSIONS_TAG = "twostep.versions"

@@ -7,8 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
-from tracking.plots.data import HarmMap
-from tracking.plots.style import (
+from tracking.analysis.wording import capitalised, key_words, value_words
+from tracking.reporting.plots.data import HarmMap
+from tracking.reporting.plots.style import (
     DOUBTS,
     FLAG,
     HARM_COLOURS,
@@ -17,7 +18,6 @@ from tracking.plots.style import (
     set_ticks,
     wrapped,
 )
-from tracking.wording import capitalised, key_words, value_words
 
 _NO_RESULT: dict[str, Any] = {
     "facecolor": "white",

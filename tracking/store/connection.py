@@ -16,8 +16,8 @@ from filelock import FileLock
 from sqlalchemy.exc import SQLAlchemyError
 
 from tracking.errors import StoreError, StoreRefusal
-from tracking.location import Location, sqlite_uri, without_passwords
-from tracking.mlflow_api import MlflowClient, MlflowException
+from tracking.store.location import Location, sqlite_uri, without_passwords
+from tracking.store.mlflow_api import MlflowClient, MlflowException
 from twostep.errors import InputError
 
 _P = ParamSpec("_P")

@@ -7,18 +7,18 @@ from typing import Any
 
 import pandas as pd
 
-from tracking.cell_summary import summarise_cells
-from tracking.export import write_table
+from tracking.analysis.cell_summary import summarise_cells
+from tracking.analysis.export import write_table
+from tracking.analysis.findings import caveats, findings
+from tracking.analysis.table import Results
+from tracking.analysis.wording import capitalised, key_words, value_words
 from tracking.files import safe_name, write_text
-from tracking.findings import caveats, findings
-from tracking.page import Picture, Section, save_picture, write_page
 from tracking.plan import Panel
-from tracking.plots.style import paper_style
-from tracking.plots.sweep_figures import sweep_figures
 from tracking.progress import Status
-from tracking.summary_run import SummaryRun
-from tracking.table import Results
-from tracking.wording import capitalised, key_words, value_words
+from tracking.reporting.page import Picture, Section, save_picture, write_page
+from tracking.reporting.plots.style import paper_style
+from tracking.reporting.plots.sweep_figures import sweep_figures
+from tracking.store.summary_run import SummaryRun
 
 _MOST_TABLE_ROWS = 2000
 _READING_GUIDE = (

@@ -3,7 +3,7 @@
 import logging
 import os
 
-from tracking.location import OFFLINE_ENVIRONMENT
+from tracking.store.location import OFFLINE_ENVIRONMENT
 
 os.environ.update(OFFLINE_ENVIRONMENT)
 # `Store.patiently` does the retrying. MLflow's own would hide the cause and repeat writes unseen.

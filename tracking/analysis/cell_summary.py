@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaincinv, ndtri
 
-from tracking.table import Results
+from tracking.analysis.table import Results
 from twostep.decision_rule import choose_dose, dose_gap
 from twostep.settings import Decision
 from twostep.support_effect import majority_verdict

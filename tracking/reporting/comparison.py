@@ -4,16 +4,16 @@ from pathlib import Path
 
 import pandas as pd
 
-from tracking.cell_summary import summarise_cells
+from tracking.analysis.cell_summary import summarise_cells
+from tracking.analysis.findings import caveats, findings
+from tracking.analysis.table import Results, read_results
+from tracking.analysis.wording import listing, value_words
 from tracking.files import file_stems, safe_name
-from tracking.findings import caveats, findings
-from tracking.page import Section, save_picture, write_page
-from tracking.plots.overlay import Entry, overlay_figure
-from tracking.plots.style import paper_style
-from tracking.summary_run import SummaryRun
-from tracking.sweep_report import progress_words
-from tracking.table import Results, read_results
-from tracking.wording import listing, value_words
+from tracking.reporting.page import Section, save_picture, write_page
+from tracking.reporting.plots.overlay import Entry, overlay_figure
+from tracking.reporting.plots.style import paper_style
+from tracking.reporting.sweep_report import progress_words
+from tracking.store.summary_run import SummaryRun
 from twostep.errors import InputError
 
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 
 from sqlalchemy import NullPool, bindparam, create_engine, text
 
-from tracking.summary_run import SummaryRun
-from tracking.task_run import CAUSE_TAG, EFFORT_TAG, ERROR_TAG, NODE_TAG, TASK_TAG
+from tracking.store.summary_run import SummaryRun
+from tracking.store.task_run import CAUSE_TAG, EFFORT_TAG, ERROR_TAG, NODE_TAG, TASK_TAG
 from twostep.result import FIELDS
 from twostep.settings import MAX_COVARIATES
 

@@ -4,7 +4,7 @@ import os
 import socket
 import sys
 
-from tracking.location import OFFLINE_ENVIRONMENT, Location
+from tracking.store.location import OFFLINE_ENVIRONMENT, Location
 from twostep.errors import InputError
 
 HOST = "127.0.0.1"

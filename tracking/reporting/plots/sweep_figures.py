@@ -6,14 +6,14 @@ from typing import NamedTuple
 import pandas as pd
 from matplotlib.figure import Figure
 
+from tracking.analysis.table import Results
 from tracking.files import file_stems
 from tracking.plan import Panel
-from tracking.plots.axis import panel_axis
-from tracking.plots.curves import draw_cate, draw_outcome
-from tracking.plots.data import cell_data, grid_fill, harm_maps, outcome_data
-from tracking.plots.harm_map import harm_figure
-from tracking.plots.style import add_legend, new_figure, wrapped
-from tracking.table import Results
+from tracking.reporting.plots.axis import panel_axis
+from tracking.reporting.plots.curves import draw_cate, draw_outcome
+from tracking.reporting.plots.data import cell_data, grid_fill, harm_maps, outcome_data
+from tracking.reporting.plots.harm_map import harm_figure
+from tracking.reporting.plots.style import add_legend, new_figure, wrapped
 
 _FACETS_A_PAGE = 12
 _MOST_PAGES = 8

@@ -5,10 +5,10 @@ from contextlib import suppress
 
 from tracking.errors import StoreRefusal, UnknownSweep
 from tracking.files import safe_name
-from tracking.mlflow_api import Experiment, Run, ViewType
-from tracking.plan_format import FORMAT_TAG, FORMAT_VERSION, PLAN_TAG, check_format
-from tracking.store import Store
-from tracking.summary_run import SummaryRun
+from tracking.store.connection import Store
+from tracking.store.mlflow_api import Experiment, Run, ViewType
+from tracking.store.plan_format import FORMAT_TAG, FORMAT_VERSION, PLAN_TAG, check_format
+from tracking.store.summary_run import SummaryRun
 from twostep.errors import InputError, suggestion
 
 KIND_TAG = "twostep.kind"

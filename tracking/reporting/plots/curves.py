@@ -5,8 +5,8 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
 
-from tracking.plots.axis import Axis
-from tracking.plots.style import DOUBTS, FLAG, GREY, INK, WITH, WITHOUT, draw_axis
+from tracking.reporting.plots.axis import Axis
+from tracking.reporting.plots.style import DOUBTS, FLAG, GREY, INK, WITH, WITHOUT, draw_axis
 from twostep.arrays import Array
 
 _ARMS = (

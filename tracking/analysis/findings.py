@@ -4,9 +4,9 @@ from itertools import groupby
 
 import pandas as pd
 
+from tracking.analysis.table import Results
+from tracking.analysis.wording import cell_words, is_number, key_words, listing, value_words
 from tracking.plan import Panel
-from tracking.table import Results
-from tracking.wording import cell_words, is_number, key_words, listing, value_words
 
 _GAPS = {
     "failed": "failed",

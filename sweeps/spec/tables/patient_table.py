@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sweeps.spec.decoding import WINDOWS_WESTERN, read_bytes
-from sweeps.spec.table_files import Grid, is_workbook, sheet_grids, text_grids
-from sweeps.spec.table_numbers import looks_numeric, read_column
+from sweeps.spec.tables.files import Grid, is_workbook, sheet_grids, text_grids
+from sweeps.spec.tables.numbers import looks_numeric, read_column
 from twostep.errors import InputError, suggestion
 
 # Only a column's name can differ between these, so the right one is the one that spells it.

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tracking.analysis.table import Results
+from tracking.analysis.wording import capitalised, is_number, key_words, listing, value_words
 from tracking.plan import Panel
-from tracking.table import Results
-from tracking.wording import capitalised, is_number, key_words, listing, value_words
 from twostep.arrays import Array
 
 _POPULATION_SD = {
