@@ -8,10 +8,10 @@ import twostep
 from benchmarks.measure import Cost, cost_of_each
 from sweeps.execution.tasks import Task, TaskBook
 from tracking.plan import Plan, as_text
+from tracking.records import TaskRun
 from tracking.store.connection import open_store
 from tracking.store.location import locate, sqlite_uri
 from tracking.store.mlflow_api import Metric, Param
-from tracking.store.task_run import TaskRun
 
 _SAMPLE = 30
 

@@ -8,10 +8,10 @@ import sweeps
 from benchmarks.bare_loops import BareLoops
 from benchmarks.measure import Row
 from tests.support.servers import mlflow_server, postgresql
+from tracking.records import TaskRun
 from tracking.store.catalogue import ensure_summary
 from tracking.store.connection import open_store
 from tracking.store.location import locate
-from tracking.store.task_run import TaskRun
 from tracking.store.write_ahead import write_ahead
 from tracking.store.writer import Writer
 

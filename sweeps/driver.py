@@ -16,7 +16,7 @@ from sweeps.options import RunOptions, rerun_command, store_flags
 from sweeps.spec import planning
 from sweeps.spec.source import Overrides, Spec
 from tracking.errors import StoreError
-from tracking.ledger import Ledger, mend, read_ledger
+from tracking.ledger import Ledger
 from tracking.plan import Plan
 from tracking.progress import Status
 from tracking.queries import open_sweep
@@ -24,8 +24,9 @@ from tracking.store.catalogue import ensure_summary
 from tracking.store.connection import open_store
 from tracking.store.lease import sole_driver
 from tracking.store.location import locate
-from tracking.store.run_reader import ALL_METRICS
+from tracking.store.run_reader import read_ledger
 from tracking.store.summary_run import SummaryRun
+from tracking.store.task_run import mend
 from tracking.store.write_ahead import write_ahead
 from twostep.errors import InputError
 
@@ -141,13 +142,15 @@ def _finish(summary: SummaryRun, plan: Plan, options: RunOptions) -> "Report":
     from tracking.analysis.table import tabulate
     from tracking.reporting.sweep_report import write_report  # seaborn takes seconds to import
 
-    results = tabulate(_mended_ledger(summary, plan, ALL_METRICS))
+    results = tabulate(_mended_ledger(summary, plan, None))
     summary.finish("FAILED" if results.status.failed else "FINISHED", results.status.counts())
-    return write_report(summary, results, Path(options.out) if options.out else None)
+    made = write_report(results, Path(options.out) if options.out else None)
+    summary.attach(list(made.files))
+    return made
 
 
 def _mended_ledger(
-    summary: SummaryRun, plan: Plan, metrics: Collection[str] = ("converged",)
+    summary: SummaryRun, plan: Plan, metrics: Collection[str] | None = ("converged",)
 ) -> Ledger:
     ledger = read_ledger(summary, plan, metrics)
     mend(summary, ledger)

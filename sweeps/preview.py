@@ -17,8 +17,8 @@ def dry_run(spec: Spec, overrides: Overrides = (), *, tracking_uri: str | None =
 
 def preview(plan: Plan, tracking_uri: str | None) -> Status:
     if not locate(tracking_uri).is_new:  # a new store is answered without importing MLflow
-        from tracking.ledger import read_ledger
         from tracking.queries import open_sweep
+        from tracking.store.run_reader import read_ledger
 
         with suppress(UnknownSweep):
             return read_ledger(open_sweep(plan.name, tracking_uri), plan).status()

@@ -1,15 +1,13 @@
 """The plan set against the stored runs: what is done, what failed, and what is left."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from typing import Literal
 
 from tracking.plan import Plan
 from tracking.progress import FailureGroup, Status
-from tracking.store.run_reader import StoredRun, read_runs
-from tracking.store.summary_run import SummaryRun
-from tracking.store.task_run import CAUSE_TAG, ERROR_TAG, NODE_TAG, TASK_TAG, retire_run
+from tracking.records import CAUSE_TAG, ERROR_TAG, NODE_TAG, TASK_TAG, StoredRun
 
 TaskState = Literal["done", "failed", "pending"]
 
@@ -24,6 +22,8 @@ class Ledger:
     """The latest failure of each task."""
     surplus: list[StoredRun]
     """Runs that are half-written, or finished but not the one that counts."""
+    versions: dict[str, str] = field(default_factory=dict)
+    """Of the libraries that last ran the sweep."""
 
     def lookup(self, key: str) -> tuple[TaskState, StoredRun | None]:
         if key in self.finished:
@@ -78,11 +78,8 @@ class Ledger:
         return None if failure and result and result.effort >= failure.effort else failure
 
 
-def read_ledger(
-    summary: SummaryRun, plan: Plan, metrics: Collection[str] = ("converged",)
-) -> Ledger:
-    ledger = Ledger(plan, {}, {}, [])
-    runs = read_runs(summary, metrics)
+def reconcile(plan: Plan, runs: Iterable[StoredRun], versions: dict[str, str]) -> Ledger:
+    ledger = Ledger(plan, {}, {}, [], versions)
     for run in sorted(runs, key=lambda run: (-run.effort, run.start_time, run.run_id)):
         key = run.tags[TASK_TAG]
         if run.status == "FINISHED" and key not in ledger.finished:
@@ -93,11 +90,3 @@ def read_ledger(
         elif run.status != "KILLED":
             ledger.surplus.append(run)
     return ledger
-
-
-def mend(summary: SummaryRun, ledger: Ledger) -> None:
-    """Retire the surplus runs. Only the sole driver may: a rival's runs would look half-written."""
-    for run in ledger.surplus:
-        retire_run(
-            summary, run.run_id, "superseded" if run.status == "FINISHED" else "half-written"
-        )

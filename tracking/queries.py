@@ -4,17 +4,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tracking.errors import UnknownSweep
-from tracking.ledger import read_ledger
 from tracking.progress import Status
 from tracking.store.catalogue import all_summaries, find_summary
 from tracking.store.connection import open_store
 from tracking.store.location import locate
+from tracking.store.run_reader import read_ledger
 from tracking.store.summary_run import SummaryRun
 from twostep.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from tracking.analysis.table import Results
     from tracking.reporting.sweep_report import Report
 
 # pandas and seaborn take seconds to import, so each function imports only what it needs.
@@ -30,6 +31,12 @@ def open_sweep(name: str, tracking_uri: str | None = None) -> SummaryRun:
     return find_summary(open_store(location), name)
 
 
+def read_results(summary_run: SummaryRun) -> "Results":
+    from tracking.analysis.table import tabulate
+
+    return tabulate(read_ledger(summary_run, summary_run.plan(), None))
+
+
 def status(name: str, tracking_uri: str | None = None) -> Status:
     """How far one sweep has come."""
     return _status_of(open_sweep(name, tracking_uri))
@@ -43,7 +50,6 @@ def statuses(tracking_uri: str | None = None) -> list[Status]:
 
 def load(name: str, tracking_uri: str | None = None) -> "pd.DataFrame":
     """The tidy table: a row for each panel, cell and patient, finished or not."""
-    from tracking.analysis.table import read_results
 
     return read_results(open_sweep(name, tracking_uri)).table
 
@@ -51,7 +57,6 @@ def load(name: str, tracking_uri: str | None = None) -> "pd.DataFrame":
 def summary(name: str, tracking_uri: str | None = None) -> "pd.DataFrame":
     """A row for each panel and cell: the effect of support, shares, bias and coverage."""
     from tracking.analysis.cell_summary import summarise_cells
-    from tracking.analysis.table import read_results
 
     return summarise_cells(read_results(open_sweep(name, tracking_uri)))
 
@@ -61,10 +66,11 @@ def report(
 ) -> "Report":
     """Write the figures and index.html, by default to reports/NAME."""
     summary_run = open_sweep(name, tracking_uri)
-    from tracking.analysis.table import read_results
     from tracking.reporting.sweep_report import write_report
 
-    return write_report(summary_run, read_results(summary_run), Path(out) if out else None)
+    made = write_report(read_results(summary_run), Path(out) if out else None)
+    summary_run.attach(list(made.files))
+    return made
 
 
 def compare(
@@ -76,7 +82,7 @@ def compare(
     summary_runs = [open_sweep(name, tracking_uri) for name in dict.fromkeys(names)]
     from tracking.reporting.comparison import write_comparison
 
-    return write_comparison(summary_runs, Path(out) if out else None)
+    return write_comparison(list(map(read_results, summary_runs)), Path(out) if out else None)
 
 
 def _status_of(summary_run: SummaryRun) -> Status:

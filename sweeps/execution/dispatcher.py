@@ -11,7 +11,7 @@ from sweeps.execution.capacity import Capacity
 from sweeps.execution.ray_api import ray
 from sweeps.execution.tasks import Task, TaskBook
 from sweeps.execution.worker import REPORT_SECONDS, fingerprint, run_batch
-from tracking.store.task_run import Failure, TaskRun
+from tracking.records import Failure, TaskRun
 
 # A fault of the machine often passes. An error or a timeout seldom does, for the seed is the same.
 MAX_TRIES = {"error": 2, "timeout": 2, "out of memory": 3, "worker died": 3, "node lost": 3}

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from tracking.ledger import Ledger
 from tracking.plan import Cell, Plan, as_text
-from tracking.store.task_run import Failure, TaskRun
+from tracking.records import Failure, TaskRun
 
 MAX_EFFORT = 3
 

@@ -6,11 +6,12 @@ import sweeps
 import twostep
 from sweeps.execution.tasks import Task, TaskBook
 from tracking.queries import open_sweep
+from tracking.records import TASK_TAG
 from tracking.store.catalogue import ensure_summary
 from tracking.store.connection import open_store
 from tracking.store.location import locate
 from tracking.store.mlflow_api import MlflowClient
-from tracking.store.task_run import TASK_TAG, write_run
+from tracking.store.task_run import write_run
 
 
 def start_sweep(spec, uri):

@@ -17,8 +17,8 @@ from tests.support.servers import mlflow_server
 from tests.support.stored import assert_undisturbed, task_runs
 from tests.support.waiting import wait_for
 from tracking.queries import open_sweep
+from tracking.records import TASK_TAG
 from tracking.store.server import free_port
-from tracking.store.task_run import TASK_TAG
 
 RUN = ("run", "template", "--set=name=study", "--set=inference.engine=exact", "--set=patients=60")
 

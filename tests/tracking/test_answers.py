@@ -14,11 +14,11 @@ from tests.support.commands import invoke
 from tests.support.stored import record, start_sweep, whole_sweep
 from tracking.analysis.cell_summary import summarise_cells
 from tracking.analysis.findings import caveats, findings
-from tracking.analysis.table import read_results
 from tracking.files import safe_name
+from tracking.queries import read_results
+from tracking.records import Failure
 from tracking.reporting.plots.axis import panel_axis
 from tracking.reporting.plots.data import cell_data, harm_maps
-from tracking.store.task_run import Failure
 
 
 def answers(summary_run):

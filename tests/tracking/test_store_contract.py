@@ -11,14 +11,15 @@ import tracking
 from tests.support.references import FOLDER
 from tests.support.servers import mlflow_server, postgresql
 from tests.support.stored import record, simulated, start_sweep, task_runs, whole_sweep
-from tracking.ledger import mend, read_ledger
+from tracking.records import TASK_TAG, Failure
 from tracking.store import lease, run_reader
 from tracking.store.catalogue import ensure_summary
 from tracking.store.connection import open_store
 from tracking.store.location import locate
 from tracking.store.mlflow_api import Metric, RunTag
 from tracking.store.plan_format import FORMAT_TAG
-from tracking.store.task_run import TASK_TAG, Failure
+from tracking.store.run_reader import read_ledger
+from tracking.store.task_run import mend
 from twostep import InputError
 
 TWO_PANELS = {

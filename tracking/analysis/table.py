@@ -6,12 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from tracking.ledger import Ledger, read_ledger
+from tracking.ledger import Ledger
 from tracking.plan import Panel, Plan
 from tracking.progress import Status
-from tracking.store.run_reader import ALL_METRICS
-from tracking.store.summary_run import SummaryRun
-from tracking.store.task_run import ERROR_TAG
+from tracking.records import ERROR_TAG
 from twostep.result import FIELDS, FLAGS
 
 
@@ -24,6 +22,7 @@ class Results:
     table: pd.DataFrame
     scenarios: dict[str, dict[str, Any]]
     """Each cell's resolved values, by digest."""
+    versions: dict[str, str]
 
     @cached_property
     def swept_keys(self) -> list[str]:
@@ -32,10 +31,6 @@ class Results:
     def values(self, panel: Panel, key: str) -> list[Any]:
         """What `key` is in each of the panel's cells."""
         return [self.scenarios[cell.digest][key] for cell in panel.cells]
-
-
-def read_results(summary: SummaryRun) -> Results:
-    return tabulate(read_ledger(summary, summary.plan(), ALL_METRICS))
 
 
 def tabulate(ledger: Ledger) -> Results:
@@ -64,7 +59,7 @@ def tabulate(ledger: Ledger) -> Results:
         ],
         axis=1,
     )
-    return Results(plan, ledger.status(), table, scenarios)
+    return Results(plan, ledger.status(), table, scenarios, ledger.versions)
 
 
 def _swept_keys(plan: Plan) -> list[str]:

@@ -6,21 +6,20 @@ import pandas as pd
 
 from tracking.analysis.cell_summary import summarise_cells
 from tracking.analysis.findings import caveats, findings
-from tracking.analysis.table import Results, read_results
+from tracking.analysis.table import Results
 from tracking.analysis.wording import listing, value_words
 from tracking.files import file_stems, safe_name
 from tracking.reporting.page import Section, save_picture, write_page
 from tracking.reporting.plots.overlay import Entry, overlay_figure
 from tracking.reporting.plots.style import paper_style
 from tracking.reporting.sweep_report import progress_words
-from tracking.store.summary_run import SummaryRun
 from twostep.errors import InputError
 
 
-def write_comparison(summary_runs: list[SummaryRun], out: Path | None = None) -> Path:
-    names = [run.name for run in summary_runs]
+def write_comparison(compared: list[Results], out: Path | None = None) -> Path:
+    names = [results.plan.name for results in compared]
     folder = out or Path("reports") / safe_name("-vs-".join(names))
-    sweeps = [(results, summarise_cells(results)) for results in map(read_results, summary_runs)]
+    sweeps = [(results, summarise_cells(results)) for results in compared]
     found = {results.plan.name: findings(results, summary) for results, summary in sweeps}
     groups: dict[tuple[tuple[str, ...], int], list[Entry]] = {}
     for results, summary in sweeps:

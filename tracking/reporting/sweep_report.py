@@ -18,7 +18,6 @@ from tracking.progress import Status
 from tracking.reporting.page import Picture, Section, save_picture, write_page
 from tracking.reporting.plots.style import paper_style
 from tracking.reporting.plots.sweep_figures import sweep_figures
-from tracking.store.summary_run import SummaryRun
 
 _MOST_TABLE_ROWS = 2000
 _READING_GUIDE = (
@@ -40,10 +39,11 @@ class Report:
     status: Status
     findings: dict[str, str]
     caveats: list[str]
+    files: tuple[Path, ...] = ()
 
 
-def write_report(summary_run: SummaryRun, results: Results, out: Path | None = None) -> Report:
-    folder = out or Path("reports") / safe_name(summary_run.name)
+def write_report(results: Results, out: Path | None = None) -> Report:
+    folder = out or Path("reports") / safe_name(results.plan.name)
     summary, plan = summarise_cells(results), results.plan
     found, doubts = findings(results, summary), caveats(results, summary)
     pictures: dict[str | None, list[Picture]] = {}
@@ -80,12 +80,12 @@ def write_report(summary_run: SummaryRun, results: Results, out: Path | None = N
         ),
         *_failure_sections(results.status),
         Section("Spec", code=plan.spec),
-        Section("Versions", table=[versions] if (versions := summary_run.versions()) else []),
+        Section("Versions", table=[results.versions] if results.versions else []),
     ]
     index = write_page(folder, plan.name, [progress_words(results)], _warning(results), sections)
     figures = [file for some in pictures.values() for picture in some for file in picture.files]
-    summary_run.attach([*figures, index, folder / "summary.csv", folder / "spec.yaml"])
-    return Report(index, results.status, found, doubts)
+    files = (*figures, index, folder / "summary.csv", folder / "spec.yaml")
+    return Report(index, results.status, found, doubts, files)
 
 
 def progress_words(results: Results) -> str:

@@ -1,45 +1,14 @@
 """One MLflow run for each simulation: what goes into it, and how it is written."""
 
 import time
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
 
+from tracking.ledger import Ledger
 from tracking.plan import as_text
+from tracking.records import CAUSE_TAG, EFFORT_TAG, ERROR_TAG, NODE_TAG, TASK_TAG, Failure, TaskRun
 from tracking.store.mlflow_api import Metric, Param, RunTag
 from tracking.store.summary_run import SummaryRun
 
-TASK_TAG = "twostep.task"
-EFFORT_TAG = "twostep.effort"
-CAUSE_TAG = "twostep.cause"
-ERROR_TAG = "twostep.error"
-NODE_TAG = "twostep.node"
-
 _LONGEST_TAG = 4900
-
-
-@dataclass(frozen=True)
-class Failure:
-    cause: str
-    """error, timeout, out of memory, worker died or node lost."""
-    error: str
-    traceback: str = ""
-
-
-@dataclass(frozen=True)
-class TaskRun:
-    """A task that has ended, with either metrics or a failure."""
-
-    key: str
-    name: str
-    panel: str
-    params: Mapping[str, Any]
-    node: str
-    cpus: float
-    tries: int = 1
-    effort: int = 0
-    metrics: Mapping[str, float] = field(default_factory=dict)
-    failure: Failure | None = None
 
 
 def write_run(summary: SummaryRun, task: TaskRun) -> None:
@@ -82,3 +51,11 @@ def _failure_tags(failure: Failure) -> list[RunTag]:
         RunTag(key, text.replace("\0", " ").encode(errors="replace").decode())
         for key, text in texts.items()
     ]
+
+
+def mend(summary: SummaryRun, ledger: Ledger) -> None:
+    """Retire the surplus runs. Only the sole driver may: a rival's runs would look half-written."""
+    for run in ledger.surplus:
+        retire_run(
+            summary, run.run_id, "superseded" if run.status == "FINISHED" else "half-written"
+        )

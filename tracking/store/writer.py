@@ -3,8 +3,9 @@
 import queue
 import threading
 
+from tracking.records import TaskRun
 from tracking.store.summary_run import SummaryRun
-from tracking.store.task_run import TaskRun, write_run
+from tracking.store.task_run import write_run
 
 # A run written alone meets cold processor caches, and costs half as much again as one in a burst.
 _GATHER_SECONDS = 1.0

@@ -1,0 +1,48 @@
+"""A task's run as plain data, on its way into the store and out of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+TASK_TAG = "twostep.task"
+EFFORT_TAG = "twostep.effort"
+CAUSE_TAG = "twostep.cause"
+ERROR_TAG = "twostep.error"
+NODE_TAG = "twostep.node"
+
+
+@dataclass(frozen=True)
+class Failure:
+    cause: str
+    """error, timeout, out of memory, worker died or node lost."""
+    error: str
+    traceback: str = ""
+
+
+@dataclass(frozen=True)
+class TaskRun:
+    """A task that has ended, with either metrics or a failure."""
+
+    key: str
+    name: str
+    panel: str
+    params: Mapping[str, Any]
+    node: str
+    cpus: float
+    tries: int = 1
+    effort: int = 0
+    metrics: Mapping[str, float] = field(default_factory=dict)
+    failure: Failure | None = None
+
+
+@dataclass(slots=True)
+class StoredRun:
+    run_id: str
+    status: str
+    start_time: int
+    tags: dict[str, str] = field(default_factory=dict)
+    metrics: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def effort(self) -> int:
+        return int(self.tags.get(EFFORT_TAG, 0))
