@@ -45,6 +45,10 @@ class Plan:
     """How many to draw from the world, or each one's covariates."""
     spec: str = ""
     """The resolved spec as YAML, patients included: running it gives this plan again."""
+    notices: tuple[str, ...] = ()
+    """What a reader of the results should know about the input, as whole sentences."""
+    columns: tuple[str, ...] = ()
+    """The column that fed each covariate, where the patients came from a table."""
 
     @property
     def patient_count(self) -> int:

@@ -13,6 +13,7 @@ FORMAT_TAG = "twostep.format_version"
 PLAN_TAG = "twostep.plan"
 """Names the current plan's parts. It is written after them, which makes a change atomic."""
 
+_OPTIONAL = ("notices", "columns")  # left out when empty, and harmless to a release without them
 _PART_LENGTH = 4900  # below the shortest limit that any MLflow store puts on a tag
 
 
@@ -32,6 +33,7 @@ def plan_to_tags(plan: Plan) -> tuple[str, dict[str, str]]:
                 for panel in plan.panels
             ],
             "spec": plan.spec,
+            **{name: texts for name in _OPTIONAL if (texts := getattr(plan, name))},
         },
         separators=(",", ":"),
     )
@@ -73,6 +75,7 @@ def plan_from_tags(name: str, tags: Mapping[str, str]) -> Plan:
             panels=panels,
             patients=patients if isinstance(patients, int) else list(map(tuple, patients)),
             spec=stored["spec"],
+            **{name: tuple(stored.get(name, ())) for name in _OPTIONAL},
         )
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(
