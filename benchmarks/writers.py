@@ -9,7 +9,7 @@ from benchmarks.bare_loops import BareLoops
 from benchmarks.measure import Row
 from tests.support.servers import mlflow_server, postgresql
 from tracking.records import TaskRun
-from tracking.store.catalogue import ensure_summary
+from tracking.store.catalogue import ensure_sweep
 from tracking.store.connection import open_store
 from tracking.store.location import locate
 from tracking.store.write_ahead import write_ahead
@@ -33,7 +33,7 @@ def saturation(folder: Path) -> Iterator[Row]:
 
 
 def _rate(uri: str, runs: list[TaskRun], threads: int) -> float:
-    summary = ensure_summary(open_store(locate(uri)), "writers")
+    summary = ensure_sweep(open_store(locate(uri)), "writers")
     with write_ahead(summary.store.location.file):
         for batch in (runs[:20], runs):  # the first warms the server's processes
             writer, started = Writer(summary, threads), time.perf_counter()

@@ -5,10 +5,17 @@
 export PATH="$HOME/twostep/bin:$PATH"
 export RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=http://127.0.0.1:9/
 export MLFLOW_DISABLE_TELEMETRY=true OMP_NUM_THREADS=1
+no_proxy=${no_proxy:-${NO_PROXY:-}}
+export no_proxy="${no_proxy:+$no_proxy,}127.0.0.1,localhost"
 
 # May set MLFLOW_BACKEND and MLFLOW_WORKERS.
 # shellcheck source=/dev/null
 [[ -f ~/twostep/store.env ]] && source ~/twostep/store.env
+# Drivers inherit this from Ray, and then store and read their runs without the server.
+export TWOSTEP_SERVED_DATABASE="${MLFLOW_BACKEND:-sqlite:///$HOME/twostep/store/mlflow.db}"
+
+# For the commands that take --cluster.
+read_runs() { ~/twostep/venv/bin/python -P -m tracking.store.run_tables; }
 
 node_python() { timeout 60 ~/twostep/venv/bin/python -c "$1" >/dev/null 2>&1; }
 
@@ -21,8 +28,8 @@ assert c.getresponse().status == 200'
 start_mlflow() {
     mlflow_answers && return
     mkdir -p ~/twostep/store
-    MLFLOW_TRACKING_URI="${MLFLOW_BACKEND:-sqlite:///$HOME/twostep/store/mlflow.db}" \
-        env -C ~/twostep/store setsid --fork twostep ui --port 5000 --workers "${MLFLOW_WORKERS:-1}" \
+    MLFLOW_TRACKING_URI=$TWOSTEP_SERVED_DATABASE env -C ~/twostep/store setsid --fork \
+        twostep ui --no-browser --port 5000 --workers "${MLFLOW_WORKERS:-1}" \
         </dev/null >>~/twostep/mlflow.log 2>&1
     for _ in {1..180}; do
         mlflow_answers && return

@@ -1,38 +1,29 @@
 """Run what a sweep still lacks, then report on it."""
 
 import logging
-import threading
 from collections import deque
-from collections.abc import Collection
-from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
+from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any
 
-from sweeps.execution.interruption import Interrupted
+from sweeps.execution.connection import needs_private_ray
+from sweeps.execution.interruption import Interrupted, StopRequest, deferred_interrupts
+from sweeps.execution.private_ray import PrivateRay
 from sweeps.execution.tasks import MAX_EFFORT, Task, remaining_tasks
-from sweeps.notices import show_notices
-from sweeps.options import RunOptions, rerun_command, store_flags
+from sweeps.notices import replacement_notice, show_notices
+from sweeps.options import RunOptions, command_for, store_flags
 from sweeps.spec import planning
 from sweeps.spec.source import Overrides, Spec
+from tracking import store
 from tracking.errors import StoreError
-from tracking.ledger import Ledger
 from tracking.plan import Plan
 from tracking.progress import Status
-from tracking.queries import open_sweep
-from tracking.store.catalogue import ensure_summary
-from tracking.store.connection import open_store
-from tracking.store.lease import sole_driver
-from tracking.store.location import locate
-from tracking.store.run_reader import read_ledger
-from tracking.store.summary_run import SummaryRun
-from tracking.store.task_run import mend
-from tracking.store.write_ahead import write_ahead
-from twostep.errors import InputError
 
 if TYPE_CHECKING:
-    from sweeps.execution.fan_out import Ending
     from tracking.reporting.sweep_report import Report
+    from tracking.store import StoredSweep
 
 log = logging.getLogger("twostep")
 
@@ -52,75 +43,113 @@ class Outcome(Status):
 def run(spec: Spec, overrides: Overrides = (), **options: Any) -> Outcome:
     """Run the tasks of a spec that are not finished yet, and write the report.
 
-    `spec` is a file, a preset's name or a mapping. `overrides` maps dotted keys to values, as
-    `--set` does. `options` are the fields of `RunOptions`, named like the command's flags.
+    Parameters
+    ----------
+    spec
+        A file, a preset's name or a mapping.
+    overrides
+        Dotted keys and their values, as `--set` takes them.
+    **options
+        The fields of `RunOptions`, named like the command's flags.
+
+    Returns
+    -------
+    Outcome
+        The counts of tasks, the findings and the report's path. Failed tasks raise nothing.
+
+    Examples
+    --------
+    >>> run("quickstart", {"name": "example", "patients": 1, "inference.engine": "exact"}).done
+    25
     """
     show_notices()
     return run_plan(planning.plan(spec, overrides), RunOptions(**options))
 
 
 def run_plan(plan: Plan, options: RunOptions) -> Outcome:
-    store = open_store(locate(options.tracking_uri))
-    store.patience = options.store_timeout
-    return _drive(ensure_summary(store, plan.name), plan, options, unconverged=False)
+    return _drive(plan.name, plan, options, unconverged=False)
 
 
 def rerun(name: str, *, unconverged: bool = False, **options: Any) -> Outcome:
-    """Run a stored sweep's failed and missing tasks, and with `unconverged` its flagged ones."""
+    """Run a stored sweep's failed and missing tasks, and write the report.
+
+    Parameters
+    ----------
+    name
+        The sweep's name.
+    unconverged
+        Also give its flagged tasks another attempt, with more work.
+    **options
+        The fields of `RunOptions`.
+
+    Returns
+    -------
+    Outcome
+        As from `run`.
+
+    Examples
+    --------
+    >>> _ = run("quickstart", {"name": "example", "patients": 1, "inference.engine": "exact"})
+    >>> rerun("example").ran
+    0
+    """
     show_notices()
-    settings = RunOptions(**options)
-    store = open_sweep(name, settings.tracking_uri).store  # refuses an unknown name
-    store.patience = settings.store_timeout
-    return _drive(ensure_summary(store, name), None, settings, unconverged)
+    return _drive(name, None, RunOptions(**options), unconverged)
 
 
-def _drive(
-    summary: SummaryRun, plan: Plan | None, options: RunOptions, unconverged: bool
-) -> Outcome:
-    resume = (
-        f"`{rerun_command(summary.name, store_flags(options.tracking_uri))}` goes on from here."
-    )
-    try:
-        with write_ahead(summary.store.location.file), sole_driver(summary) as lost:
-            plan = plan or _with_current_keys(summary.plan())
-            summary.save_plan(plan)
-            ending, ran = _fill(summary, plan, options, unconverged, lost)
-            if ending == "interrupted":
-                _stop(summary, plan)
-            report = _finish(summary, plan, options)
-    except StoreError as error:
-        raise StoreError(f"{error} What was saved is safe, and {resume}") from error
-    except Interrupted as error:
-        raise Interrupted(f"{error} {resume}") from None
+def _drive(name: str, plan: Plan | None, options: RunOptions, unconverged: bool) -> Outcome:
+    location, timeout = store.locate(options.tracking_uri), options.store_timeout
+    with deferred_interrupts() as stop, PrivateRay() as private:
+        if plan and location.surely_lacks(name) and needs_private_ray(options.address):
+            private.start()  # there will be work, and MLflow takes as long to open as Ray to start
+        with stop.at_once():
+            if plan:
+                opened = store.open_store(location, timeout=timeout)
+            else:
+                opened = store.open_sweep(name, location, timeout).store
+        opened.hurry = stop.event
+        resume = "To go on, run the same command."
+        try:
+            sweep = store.ensure_sweep(opened, name)
+            with sweep.driving() as lost:
+                plan = plan or _with_current_keys(sweep.plan())
+                queue = _work_left(sweep, plan, options, unconverged)
+                command = command_for("rerun", name, store_flags(options.tracking_uri))
+                resume, ran, gave_up = f"`{command}` goes on from here.", 0, False
+                if queue and not stop.is_made:
+                    from sweeps.execution.fan_out import FanOut  # only work needs Ray
+
+                    sweep.note_versions()
+                    load_report = partial(import_module, "tracking.reporting.sweep_report")
+                    fan_out = FanOut(sweep, options, private, stop, lost)
+                    ran, gave_up = fan_out.run(plan, queue, meanwhile=load_report)
+                report = _conclude(sweep, plan, options, stop)
+        except (StoreError, KeyboardInterrupt) as error:
+            if stop.is_made or isinstance(error, KeyboardInterrupt):
+                raise Interrupted(f"{str(error) or 'Interrupted.'} {resume}") from None
+            raise StoreError(f"{error} What was saved is safe. {resume}") from error
     return Outcome(
         **vars(report.status),
         ran=ran,
-        stopped_early=ending == "hopeless",
+        stopped_early=gave_up,
         report=report.index,
         findings=report.findings,
         caveats=report.caveats,
     )
 
 
-def _fill(
-    summary: SummaryRun, plan: Plan, options: RunOptions, unconverged: bool, lost: threading.Event
-) -> tuple["Ending", int]:
-    queue = _work_left(summary, plan, unconverged)
-    if not queue:
-        return "complete", 0
-    from sweeps.execution.fan_out import fan_out  # Ray is needed only when there is work
-
-    summary.start()
-    try:
-        return fan_out(summary, plan, queue, options, lost)
-    except InputError:
-        with suppress(StoreError):
-            summary.finish("FAILED", {})
-        raise
-
-
-def _work_left(summary: SummaryRun, plan: Plan, unconverged: bool) -> deque[Task]:
-    ledger = _mended_ledger(summary, plan)
+def _work_left(
+    sweep: "StoredSweep", plan: Plan, options: RunOptions, unconverged: bool
+) -> deque[Task]:
+    ledger = sweep.mended_ledger(plan)
+    if (old := sweep.stored_plan()) and (count := ledger.left_out(old)):
+        flags = [f"--earlier={sweep.keep_spec(old.spec)}", *store_flags(options.tracking_uri)]
+        log.warning(
+            f"{replacement_notice(plan.name, count)} `{command_for('spec', plan.name, flags)}` "
+            "prints the earlier spec, and running that brings them back."
+        )
+    sweep.save_plan(plan)
+    sweep.describe(plan)
     queue, status = remaining_tasks(ledger, unconverged=unconverged), ledger.status()
     log.info(
         f"{plan.name}: {status.done:,} of {plan.task_count:,} tasks done, {len(queue):,} to run."
@@ -132,29 +161,17 @@ def _work_left(summary: SummaryRun, plan: Plan, unconverged: bool) -> deque[Task
     return queue
 
 
-def _stop(summary: SummaryRun, plan: Plan) -> NoReturn:
-    status = _mended_ledger(summary, plan).status()
-    summary.finish("KILLED", status.counts())
-    raise Interrupted(f"Interrupted, with {status.done:,} of {status.planned:,} tasks saved.")
+def _conclude(sweep: "StoredSweep", plan: Plan, options: RunOptions, stop: StopRequest) -> "Report":
+    ledger = sweep.mended_ledger(plan, whole=not stop.is_made)
+    status = ledger.status()
+    if stop.is_made:
+        sweep.finish("KILLED", status.counts())
+        raise Interrupted(f"Interrupted, with {status.done:,} of {status.planned:,} tasks saved.")
+    sweep.finish("FINISHED" if status.done == status.planned else "FAILED", status.counts())
+    with stop.at_once():
+        from tracking.queries import publish_report
 
-
-def _finish(summary: SummaryRun, plan: Plan, options: RunOptions) -> "Report":
-    from tracking.analysis.table import tabulate
-    from tracking.reporting.sweep_report import write_report  # seaborn takes seconds to import
-
-    results = tabulate(_mended_ledger(summary, plan, None))
-    summary.finish("FAILED" if results.status.failed else "FINISHED", results.status.counts())
-    made = write_report(results, Path(options.out) if options.out else None)
-    summary.attach(list(made.files))
-    return made
-
-
-def _mended_ledger(
-    summary: SummaryRun, plan: Plan, metrics: Collection[str] | None = ("converged",)
-) -> Ledger:
-    ledger = read_ledger(summary, plan, metrics)
-    mend(summary, ledger)
-    return ledger
+        return publish_report(sweep, ledger, options.out)
 
 
 def _with_current_keys(plan: Plan) -> Plan:

@@ -18,3 +18,11 @@ def show_notices() -> None:
         log.addHandler(_StandardError())
         log.setLevel(logging.INFO)
         log.propagate = False
+
+
+def replacement_notice(name: str, count: int) -> str:
+    return (
+        f"This spec replaces another plan of the sweep {name!r}: {count:,} finished result(s) "
+        "leave its report, and stay in the store. To keep both reports, give one spec another "
+        "name: --set name=NEW."
+    )

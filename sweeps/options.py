@@ -4,7 +4,7 @@ import shlex
 from dataclasses import dataclass
 from pathlib import Path
 
-from tracking.store.location import without_passwords
+from tracking.store import without_passwords
 from twostep.errors import InputError
 
 
@@ -16,6 +16,7 @@ class RunOptions:
     task_timeout: float = 3600.0
     store_timeout: float = 120.0
     writers: int = 1
+    bulk: bool = True
     out: str | Path | None = None
 
     def __post_init__(self) -> None:
@@ -46,6 +47,6 @@ def store_flags(tracking_uri: str | None, cluster: Path | None = None) -> list[s
     return ["--tracking-uri", without_passwords(tracking_uri)] if tracking_uri else []
 
 
-def rerun_command(name: str, flags: list[str]) -> str:
+def command_for(verb: str, name: str, flags: list[str]) -> str:
     words = [*flags, "--", name] if name.startswith("-") else [name, *flags]
-    return shlex.join(["twostep", "rerun", *words])
+    return shlex.join(["twostep", verb, *words])

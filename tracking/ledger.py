@@ -30,6 +30,12 @@ class Ledger:
             return "done", self.finished[key]
         return ("failed", self.failed[key]) if key in self.failed else ("pending", None)
 
+    def left_out(self, earlier: Plan) -> int:
+        """How many finished results of an earlier plan are not in this one."""
+        if earlier == self.plan:
+            return 0
+        return len((self.finished.keys() & earlier.task_keys()).difference(self.plan.task_keys()))
+
     def status(self) -> Status:
         counts = Counter[str]()
         for key in self.plan.task_keys():
@@ -82,7 +88,7 @@ def reconcile(plan: Plan, runs: Iterable[StoredRun], versions: dict[str, str]) -
     ledger = Ledger(plan, {}, {}, [], versions)
     for run in sorted(runs, key=lambda run: (-run.effort, run.start_time, run.run_id)):
         key = run.tags[TASK_TAG]
-        if run.status == "FINISHED" and key not in ledger.finished:
+        if run.status == "FINISHED" and "converged" in run.metrics and key not in ledger.finished:
             ledger.finished[key] = run
         elif run.status == "FAILED":
             if run.start_time >= ledger.failed.get(key, run).start_time:

@@ -4,11 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+KIND_TAG = "twostep.kind"
 TASK_TAG = "twostep.task"
 EFFORT_TAG = "twostep.effort"
 CAUSE_TAG = "twostep.cause"
 ERROR_TAG = "twostep.error"
 NODE_TAG = "twostep.node"
+REPRODUCE_TAG = "twostep.reproduce"
+READ_TAGS = (TASK_TAG, EFFORT_TAG, CAUSE_TAG, ERROR_TAG, NODE_TAG)
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,8 @@ class TaskRun:
     effort: int = 0
     metrics: Mapping[str, float] = field(default_factory=dict)
     failure: Failure | None = None
+    reproduce: str = ""
+    """With a failure, the command that repeats it."""
 
 
 @dataclass(slots=True)

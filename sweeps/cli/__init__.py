@@ -1,5 +1,7 @@
 """The `twostep` command. Each command imports what it needs, which keeps `--help` instant."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -9,7 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
-from sweeps.cli import browsing, running, science
+from sweeps.cli import browsing, running, science, serving
 from sweeps.notices import show_notices
 from tracking.errors import StoreError
 from twostep.errors import InputError
@@ -31,6 +33,9 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")  # names can be in any script
     # The matrices are tiny, and idle BLAS threads spin.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
+    # Importing these libraries makes a million objects, none of them garbage, even at the end.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     app(prog_name="twostep")
 
 
@@ -40,7 +45,8 @@ def _program(
 ) -> None:
     """Does showing an ML prediction to a decision maker help or harm?
 
-    Exit status: 0 done; 1 tasks failed, or a check did; 2 bad input; 130 interrupted.
+    Exit status: 0 done; 1 tasks, a check or the store failed; 2 bad input, or a store that cannot
+    be opened; 130 interrupted.
     """
     if version:
         print(f"twostep {__version__}")
@@ -71,7 +77,8 @@ for _command in (
     browsing.report,
     browsing.compare,
     browsing.export,
-    browsing.ui,
+    browsing.spec,
+    serving.ui,
     science.boundary,
     science.check,
 ):

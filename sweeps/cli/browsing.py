@@ -1,7 +1,5 @@
 """Commands that read stored sweeps."""
 
-import os
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -11,9 +9,9 @@ import tracking
 from sweeps.cli import output
 from sweeps.cli import parameters as p
 from sweeps.options import store_flags
+from tracking import store
 from tracking.progress import COUNTS
-from tracking.store.location import locate
-from tracking.store.server import HOST, require_free_port, server_command
+from twostep.errors import InputError
 
 
 def status(
@@ -32,7 +30,7 @@ def status(
     elif found:
         output.print_table([("sweep", *COUNTS), *((s.name, *s.counts().values()) for s in found)])
     else:
-        print(f"No sweeps in {cluster or locate(tracking_uri)}. Try `twostep run quickstart`.")
+        print(f"No sweeps in {cluster or uri}. Try `twostep run quickstart`.")
 
 
 def report(
@@ -48,7 +46,7 @@ def report(
 
 
 def show_report(
-    name: str, uri: str | None, out: str | Path | None, where: list[str], json: bool
+    name: str, uri: store.Location, out: str | Path | None, where: list[str], json: bool
 ) -> None:
     made = tracking.report(name, uri, out=out)
     if json:
@@ -95,37 +93,20 @@ def export(
         print(f"Wrote {len(table):,} rows to {out}")
 
 
-def ui(
-    port: Annotated[int, Option(min=1, max=65535, help="The port on loopback.")] = 5000,
-    workers: Annotated[int, Option(min=1, help="Server processes.")] = 1,
+def spec(
+    name: p.Name,
+    earlier: Annotated[
+        int | None, Option(min=1, metavar="N", help="One that was replaced; 1 is the oldest.")
+    ] = None,
     tracking_uri: p.TrackingUri = None,
     cluster: p.Cluster = None,
 ) -> None:
-    """Serve the MLflow UI on loopback, until Ctrl-C."""
-    if cluster:
-        _forward_ui(cluster, port, tracking_uri)
-        return
-    location = locate(tracking_uri)
-    if location.is_server:
-        print(f"This store is a server with a UI of its own: {location}")
-        return
-    require_free_port(port)
-    from tracking.store.connection import open_store
-
-    open_store(location)
-    print(
-        f"Serving {location} at http://{HOST}:{port} in a few seconds. Ctrl-C stops it.", flush=True
-    )
-    os.execve(sys.executable, *server_command(location, port, workers))
-
-
-def _forward_ui(cluster: Path, port: int, tracking_uri: str | None) -> None:
-    from sweeps.remote.head import connect
-
-    p.refuse_with_cluster(tracking_uri=tracking_uri)
-    require_free_port(port)
-    with connect(cluster, port) as head:
-        print(f"MLflow: {head.tracking_uri}\nRay dashboard: {head.dashboard}", flush=True)
-        for _ in head.tunnel.stderr or ():  # ssh would block once its complaints filled the pipe
-            pass
-    raise tracking.StoreError("The connection to the head was lost. Run the command again.")
+    """Print a stored sweep's spec, with its patients."""
+    with p.chosen_store(tracking_uri, cluster) as where:
+        sweep = store.open_sweep(name, where)
+        specs = sweep.earlier_specs() if earlier else [sweep.plan().spec]
+    if (earlier or 1) > len(specs):
+        raise InputError(
+            f"{name!r} has {len(specs)} earlier spec(s). Leave out or lower --earlier."
+        )
+    print(specs[(earlier or 1) - 1], end="")

@@ -1,13 +1,12 @@
 """What commands print. Users' text is printed as it is, never as markup."""
 
 import json
-import shlex
 from collections.abc import Sequence
 from dataclasses import asdict, is_dataclass
 from pathlib import Path
 from typing import Any
 
-from sweeps.options import rerun_command
+from sweeps.options import command_for
 from tracking.progress import Status
 
 _MOST_CAVEATS = 5
@@ -35,9 +34,10 @@ def print_status(status: Status, where: list[str]) -> None:
         print(f"  Traceback: tag twostep.traceback of run {group.run_id}")
         print(f"  Reproduce: {group.reproduce}")
     if status.failed or status.pending:
-        print(f"To run the rest: {rerun_command(status.name, where)}")
+        print(f"To run the rest: {command_for('rerun', status.name, where)}")
     if status.unconverged:
-        print(f"To retry the unconverged: {rerun_command(status.name, [*where, '--unconverged'])}")
+        retry = command_for("rerun", status.name, [*where, "--unconverged"])
+        print(f"To retry the unconverged: {retry}")
 
 
 def print_report(
@@ -52,7 +52,7 @@ def print_report(
     if len(caveats) > _MOST_CAVEATS:
         print(f"Note: the report has {len(caveats) - _MOST_CAVEATS} more caveats.")
     print(f"\nReport: {index}")
-    print(f"Browse the runs: {shlex.join(['twostep', 'ui', *where])}")
+    print(f"Browse the runs: {command_for('ui', status.name, where)}")
 
 
 def _plain(value: Any) -> Any:

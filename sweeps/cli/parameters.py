@@ -8,6 +8,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from sweeps.options import flag
+from tracking.store import Location, locate
 from twostep.errors import InputError
 
 SPEC_HELP = "A YAML file, or a preset such as paper or quickstart."
@@ -33,7 +34,8 @@ TaskTimeout = Annotated[float, Option(metavar="S", help="Seconds allowed for one
 StoreTimeout = Annotated[
     float, Option(metavar="S", help="Seconds to keep retrying a store that is down or locked.")
 ]
-Writers = Annotated[int, Option(help="Runs written at once. Helps with a server on PostgreSQL.")]
+Writers = Annotated[int, Option(help="Writes under way at once. Helps on PostgreSQL.")]
+Bulk = Annotated[bool, Option(help="Store many runs at once, or each through MLflow's client.")]
 DryRun = Annotated[bool, Option("--dry-run", help="Show the plan and what is done.")]
 Detach = Annotated[bool, Option("--detach", help="With --cluster: return once the job is started.")]
 X = Annotated[
@@ -56,16 +58,16 @@ def covariates(given: list[str] | None) -> list[float] | None:
 
 
 @contextmanager
-def chosen_store(tracking_uri: str | None, cluster: Path | None) -> Iterator[str | None]:
-    """The URI to use: with --cluster, that of a tunnel to the head's server."""
+def chosen_store(tracking_uri: str | None, cluster: Path | None) -> Iterator[Location]:
+    """With --cluster, the head's server through a tunnel."""
     if cluster is None:
-        yield tracking_uri
+        yield locate(tracking_uri)
         return
     from sweeps.remote.head import connect
 
     refuse_with_cluster(tracking_uri=tracking_uri)
     with connect(cluster) as head:
-        yield head.tracking_uri
+        yield head.store
 
 
 def refuse_with_cluster(**others: object) -> None:

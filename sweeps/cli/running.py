@@ -9,6 +9,7 @@ from typer import Argument, Exit, Option
 from sweeps.cli import output
 from sweeps.cli import parameters as p
 from sweeps.options import RunOptions, store_flags
+from tracking import store
 from twostep.errors import InputError
 
 if TYPE_CHECKING:
@@ -42,6 +43,7 @@ def run(
     task_timeout: p.TaskTimeout = _DEFAULT.task_timeout,
     store_timeout: p.StoreTimeout = _DEFAULT.store_timeout,
     writers: p.Writers = _DEFAULT.writers,
+    bulk: p.Bulk = _DEFAULT.bulk,
     out: p.Out = None,
     tracking_uri: p.TrackingUri = None,
     cluster: p.Cluster = None,
@@ -54,7 +56,8 @@ def run(
     options = _options(locals())
     plan = planning.plan(spec, overrides or ())
     if dry_run:
-        _show_plan(plan, tracking_uri, cluster, json)
+        with p.chosen_store(tracking_uri, cluster) as where:
+            _show_plan(plan, where, json)
     elif cluster:
         from sweeps.remote.job import SPEC_FILE
 
@@ -76,6 +79,7 @@ def rerun(
     task_timeout: p.TaskTimeout = _DEFAULT.task_timeout,
     store_timeout: p.StoreTimeout = _DEFAULT.store_timeout,
     writers: p.Writers = _DEFAULT.writers,
+    bulk: p.Bulk = _DEFAULT.bulk,
     out: p.Out = None,
     tracking_uri: p.TrackingUri = None,
     cluster: p.Cluster = None,
@@ -85,10 +89,8 @@ def rerun(
     """Run a stored sweep's failed and missing tasks."""
     options = _options(locals())
     if dry_run:
-        from tracking.queries import open_sweep
-
-        with p.chosen_store(tracking_uri, cluster) as uri:
-            _show_plan(open_sweep(name, uri).plan(), uri, None, json)
+        with p.chosen_store(tracking_uri, cluster) as where:
+            _show_plan(store.open_sweep(name, where).plan(), where, json)
     elif cluster:
         words = ["rerun", *["--unconverged"] * unconverged, "--", name]
         _launch(cluster, name, words, "", options, detach, json)
@@ -109,11 +111,10 @@ def _options(arguments: dict[str, Any]) -> RunOptions:
     return RunOptions(**{name: arguments[name] for name in vars(_DEFAULT)})
 
 
-def _show_plan(plan: "Plan", tracking_uri: str | None, cluster: Path | None, json: bool) -> None:
+def _show_plan(plan: "Plan", where: store.Location, json: bool) -> None:
     from sweeps.preview import preview
 
-    with p.chosen_store(tracking_uri, cluster) as uri:
-        status = preview(plan, uri)
+    status = preview(plan, where)
     if json:
         output.print_json(status)
         return
@@ -173,5 +174,5 @@ def _launch(
             return
         status = job.follow()
         if status in (0, 1):
-            show_report(name, head.tracking_uri, options.out, store_flags(None, cluster), json)
+            show_report(name, head.store, options.out, store_flags(None, cluster), json)
     raise Exit(status if status in (0, 1, 2, 130) else 1)

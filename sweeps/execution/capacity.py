@@ -4,11 +4,13 @@ import logging
 import time
 from typing import Any
 
-from sweeps.execution.ray_api import ray
+import ray
+
 from sweeps.execution.worker import fingerprint
 from twostep.errors import InputError
 
 _REFRESH_SECONDS = 2.0
+_PATIENCE_SECONDS = 15.0
 
 log = logging.getLogger("twostep")
 
@@ -20,8 +22,10 @@ class Capacity:
         self.wanted = self.cpus_per_task = wanted
         self.total_cpus = 0
         self.refused: dict[str, str] = {}
-        """The id of each node with another version of twostep, and what to say about it."""
+        """The id of each node without this version of twostep, and what to say about it."""
         self._looked = float("-inf")
+        self._last_had_workers = time.monotonic()
+        self._request: Any = None
         self._told: dict[str, str] = {}
 
     def refresh(self) -> None:
@@ -41,7 +45,22 @@ class Capacity:
         self.total_cpus = sum(sizes)
         # With no nodes, ask for the full size: that demand is what an autoscaler acts on.
         self.cpus_per_task = min(self.wanted, max(sizes, default=self.wanted))
+        if sizes:
+            self._last_had_workers = self._looked
         self._tell("workers", "" if sizes else "The cluster has no workers yet. Waiting for one.")
+        if self._looked - self._last_had_workers > _PATIENCE_SECONDS:
+            self._ask_for_any_worker()
+
+    def _ask_for_any_worker(self) -> None:
+        """An autoscaler never answers a demand that none of its node types can meet."""
+        self._last_had_workers = self._looked
+        if self._request is None or ray.wait([self._request], timeout=0)[0]:
+            self._request = ray.remote(num_cpus=1)(lambda: None).remote()
+        self._tell(
+            "waiting",
+            f"Still no worker. Any size will do, if none has --cpus-per-task {self.wanted}. "
+            "`ray status` on the head shows whether one is on its way; Ctrl-C stops waiting.",
+        )
 
     def reserve(self) -> int:
         """The CPUs for one sampling task."""
@@ -49,10 +68,8 @@ class Capacity:
             self._tell("size", f"No node has {self.wanted} CPUs, so each task reserves {cpus}.")
         return cpus
 
-    def refuse(self, node_id: str, node: str, version: str) -> None:
-        self.refused[node_id] = (
-            f"Worker {node} has twostep {version}; the driver has {fingerprint()}."
-        )
+    def refuse(self, node_id: str, node: str, lack: str) -> None:
+        self.refused[node_id] = f"Worker {node} {lack}; the driver has {fingerprint()}."
         self._tell(node_id, f"{self.refused[node_id]} It gets no tasks.")
         self._looked = float("-inf")
 

@@ -1,115 +1,96 @@
-"""Connect to the user's Ray, or run a private one on loopback.
-
-Ray puts the folder in which it was initialised first on its workers' import path. That must not be
-the user's, where a file named tracking.py or another copy of twostep would be imported instead.
-"""
+"""Connect to the user's Ray or to a private one, and leave Ray's settings as they were."""
 
 import logging
 import os
-import secrets
-import site
 import socket
+import sys
 import tempfile
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, chdir, contextmanager
-from pathlib import Path
+from collections.abc import Iterator
+from contextlib import ExitStack, chdir, contextmanager, suppress
+from importlib import import_module
 
-from sweeps.execution.janitor import janitor
-from sweeps.execution.ray_api import AuthenticationTokenLoader, ray, ray_constants
-from sweeps.execution.worker import HOME_VARIABLE
+from sweeps.execution.private_ray import PrivateRay
+from tracking.environment import environment
 from twostep.errors import InputError
 
-_LONGEST_TEMPORARY_FOLDER = 25  # Ray's socket paths leave about 43 characters, and we add some
-_QUIET = {"logging_level": logging.ERROR, "log_to_driver": False}
+_FIX = "Give a running head as HOST:PORT, or auto on one of its nodes; or leave the address out."
+
+
+def needs_private_ray(address: str | None) -> bool:
+    return _chosen(address) is None and not _is_connected()
 
 
 @contextmanager
-def ray_session(address: str | None) -> Iterator[None]:
-    """`address`, else RAY_ADDRESS, else the Ray that the caller has open, else a private one."""
-    address = address or os.environ.get("RAY_ADDRESS")
+def ray_session(address: str | None, private: PrivateRay | None = None) -> Iterator[None]:
+    """The Ray that the caller has open, else `address`, else RAY_ADDRESS, else a private one."""
     with ExitStack() as stack:
-        if not ray.is_initialized():
-            stack.enter_context(_joined(address) if address and address != "local" else _private())
+        if needs_private_ray(address):
+            private = stack.enter_context(private or PrivateRay())
+            private.start()
+            import_module("ray")  # while it starts
+            address = private.address()
+            stack.enter_context(environment({"RAY_AUTH_TOKEN": private.token}))
+            stack.enter_context(_constant("ENABLE_RAY_CLUSTER", False))  # stay on loopback
+            stack.enter_context(_joined(address))
+        elif not _is_connected():
+            stack.enter_context(_joined(str(_chosen(address))))
         yield
 
 
-@contextmanager
-def environment(changes: Mapping[str, str]) -> Iterator[None]:
-    before = {name: os.environ.get(name) for name in changes}
-    os.environ.update(changes)
-    try:
-        yield
-    finally:
-        for name, value in before.items():
-            os.environ.pop(name, None)
-            if value is not None:
-                os.environ[name] = value
+def _chosen(address: str | None) -> str | None:
+    address = address or os.environ.get("RAY_ADDRESS")
+    return address if address and address != "local" else None
+
+
+def _is_connected() -> bool:
+    return "ray" in sys.modules and bool(sys.modules["ray"].is_initialized())
 
 
 @contextmanager
 def _joined(address: str) -> Iterator[None]:
-    fix = "Give a running head as HOST:PORT, or auto on one of its nodes; or leave the address out."
+    import ray
+
     if "://" in address:
         raise InputError(
-            f"The driver must run inside the cluster, so {address} cannot serve. {fix}"
+            f"The driver must run inside the cluster, so {address} cannot serve. {_FIX}"
         )
-    try:
-        if address != "auto":  # Ray would keep trying a dead address for minutes
-            host, _, port = address.rpartition(":")
-            socket.create_connection((host.strip("[]"), int(port)), timeout=10).close()
-        AuthenticationTokenLoader.instance().reset_cache()
-        with tempfile.TemporaryDirectory() as neutral, chdir(neutral):
-            ray.init(address, **_QUIET)  # type: ignore[arg-type]
-    except (OSError, ValueError, OverflowError, RuntimeError, ray.exceptions.RayError) as error:
-        reason = " ".join(str(error).split())[:400]
-        raise InputError(f"Cannot join Ray at {address} ({reason}). {fix}") from error
-    try:
+    with ExitStack() as stack:
+        stack.callback(logging.getLogger("ray").setLevel, logging.getLogger("ray").level)
+        stack.callback(_forget_token)
+        stack.callback(ray.shutdown)
+        _forget_token()
+        try:
+            if address != "auto":  # Ray would keep trying a dead address for minutes
+                host, _, port = address.rpartition(":")
+                socket.create_connection((host.strip("[]"), int(port)), timeout=10).close()
+            # Ray puts the current folder first on its workers' import path. In the user's, a file
+            # named tracking.py or another copy of twostep would be imported instead.
+            with (
+                tempfile.TemporaryDirectory() as neutral,
+                chdir(neutral),
+                _constant("RAY_ENABLE_UV_RUN_RUNTIME_ENV", False),
+            ):
+                ray.init(address, logging_level=logging.ERROR, log_to_driver=False)
+        except (OSError, ValueError, OverflowError, RuntimeError, ray.exceptions.RayError) as error:
+            reason = " ".join(str(error).split())[:400]
+            raise InputError(f"Cannot join Ray at {address} ({reason}). {_FIX}") from error
         yield
-    finally:
-        ray.shutdown()
+
+
+# Ray has no public way to do the next two. Where it has renamed them, they do nothing.
 
 
 @contextmanager
-def _private() -> Iterator[None]:
-    parent = tempfile.gettempdir()
-    parent = parent if len(parent) <= _LONGEST_TEMPORARY_FOLDER else "/tmp"
-    settings = {
-        "RAY_AUTH_TOKEN": secrets.token_hex(32),
-        ray_constants.ENABLE_RAY_CLUSTERS_ENV_VAR: "0",  # listen on loopback only
-        HOME_VARIABLE: str(Path.home()),
-    }
+def _constant(name: str, value: object) -> Iterator[None]:
+    """Ray reads these from the environment when it is imported, which may have been by the user."""
     with ExitStack() as stack:
-        folder = tempfile.mkdtemp(prefix="twostep-", dir=parent)
-        stack.enter_context(janitor(folder))
-        stack.enter_context(environment(settings))
-        stack.callback(
-            setattr, ray_constants, "ENABLE_RAY_CLUSTER", ray_constants.ENABLE_RAY_CLUSTER
-        )
-        ray_constants.ENABLE_RAY_CLUSTER = False  # read at import, which may have been the user's
-        AuthenticationTokenLoader.instance().reset_cache()
-
-        # A head asks the clouds' metadata addresses where it is, unless its HOME has this file.
-        Path(folder, "ray_bootstrap_config.yaml").write_text("provider: {type: local}\n")
-        stack.callback(ray.shutdown)
-        own_home = {"HOME": folder, "PYTHONUSERBASE": site.getuserbase()}
-        with environment(own_home), chdir(Path(__file__).parents[2]):
-            ray.init(
-                "local",
-                num_cpus=_allowed_cpus(),
-                include_dashboard=False,
-                object_store_memory=100 * 2**20,  # results are a few hundred bytes each
-                _temp_dir=folder,
-                # With no dashboard, nothing would read these reports.
-                _system_config={
-                    "enable_metrics_collection": False,
-                    "task_events_report_interval_ms": 0,
-                },
-                **_QUIET,  # type: ignore[arg-type]
-            )
+        with suppress(ImportError, AttributeError):
+            constants = import_module("ray._private.ray_constants")
+            stack.callback(setattr, constants, name, getattr(constants, name))
+            setattr(constants, name, value)
         yield
 
 
-def _allowed_cpus() -> int | None:
-    """Ray sees container limits but not the CPU sets that Slurm and taskset hand out."""
-    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else None
-    return None if allowed == os.cpu_count() else allowed
+def _forget_token() -> None:
+    with suppress(ImportError, AttributeError):
+        import_module("ray._raylet").AuthenticationTokenLoader.instance().reset_cache()

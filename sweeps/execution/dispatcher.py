@@ -1,16 +1,18 @@
 """Keep a bounded number of tasks on Ray, and see each to a result or a failure."""
 
+import socket
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
+import ray
+
 from sweeps.execution.capacity import Capacity
-from sweeps.execution.ray_api import ray
 from sweeps.execution.tasks import Task, TaskBook
-from sweeps.execution.worker import REPORT_SECONDS, fingerprint, run_batch
+from sweeps.execution.worker import REPORT_SECONDS, fingerprint
 from tracking.records import Failure, TaskRun
 
 # A fault of the machine often passes. An error or a timeout seldom does, for the seed is the same.
@@ -85,6 +87,9 @@ class Dispatcher:
                     self._receive(stream, ray.get(next(stream)))
                 except StopIteration:
                     self._queue.extendleft(reversed(self._jobs.pop(stream).tasks))
+                except ray.exceptions.TaskUnschedulableError:  # too large for the nodes there are
+                    self._queue.extendleft(reversed(self._jobs.pop(stream).tasks))
+                    time.sleep(seconds)
                 except ray.exceptions.RayError as error:
                     job = self._jobs.pop(stream)
                     if not stopping:
@@ -119,7 +124,7 @@ class Dispatcher:
         job = self._jobs[stream]
         job.node, job.node_id = message["node"], message["node_id"]
         if message["phase"] == "refused":
-            self._capacity.refuse(message["node_id"], job.node, message["version"])
+            self._capacity.refuse(message["node_id"], job.node, message["lack"])
         for outcome in message.get("outcomes", ()):
             task = job.tasks.popleft()
             if "metrics" in outcome:
@@ -167,4 +172,22 @@ def _remote_function(cpus: int, refused: frozenset[str]) -> Any:
     options: dict[str, Any] = {"num_cpus": cpus, "max_retries": 0}
     if refused:
         options["label_selector"] = {"ray.io/node-id": f"!in({','.join(sorted(refused))})"}
+
+    def run_batch(expected: str, threads: int, requests: list[Any]) -> Iterator[dict[str, Any]]:
+        """Travels as code, so that even a node without twostep can say what it lacks."""
+        here = {
+            "node": f"{socket.gethostname()} ({ray.util.get_node_ip_address()})",
+            "node_id": ray.get_runtime_context().get_node_id(),
+        }
+        try:
+            from sweeps.execution import worker
+
+            if worker.fingerprint() != expected:
+                yield here | {"phase": "refused", "lack": f"has twostep {worker.fingerprint()}"}
+                return
+            for message in worker.simulate_batch(threads, requests):
+                yield here | message
+        except ImportError as error:
+            yield here | {"phase": "refused", "lack": f"has no working twostep ({error})"}
+
     return ray.remote(**options)(run_batch)

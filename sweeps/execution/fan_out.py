@@ -3,73 +3,86 @@
 import logging
 import threading
 from collections import deque
-from typing import Literal
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass
 
 from sweeps.execution.capacity import Capacity
 from sweeps.execution.connection import ray_session
 from sweeps.execution.dispatcher import Dispatcher
-from sweeps.execution.interruption import Interrupted, StopRequest, deferred_interrupts
+from sweeps.execution.interruption import Interrupted, StopRequest
+from sweeps.execution.private_ray import PrivateRay
 from sweeps.execution.progress_display import ProgressDisplay
 from sweeps.execution.tasks import Task, TaskBook
 from sweeps.options import RunOptions
 from tracking.errors import StoreError
 from tracking.plan import Plan
-from tracking.store.summary_run import SummaryRun
-from tracking.store.writer import Writer
+from tracking.store import StoredSweep
 
-Ending = Literal["complete", "hopeless", "interrupted"]
-
-_HELD_RESULTS = 100  # with more than this unwritten, no new task starts
 _TICK_SECONDS = 0.1
 
 log = logging.getLogger("twostep")
 
 
-def fan_out(
-    summary: SummaryRun, plan: Plan, queue: deque[Task], options: RunOptions, lost: threading.Event
-) -> tuple[Ending, int]:
-    """Run the tasks, and count the runs stored. `lost` says that another driver took over."""
-    writer = Writer(summary, options.writers)
-    with deferred_interrupts() as stop, ProgressDisplay(len(queue)) as display:
+@dataclass
+class FanOut:
+    sweep: StoredSweep
+    options: RunOptions
+    private: PrivateRay
+    stop: StopRequest
+    lost: threading.Event
+    """Set if another driver takes the sweep over."""
+
+    def run(
+        self, plan: Plan, queue: deque[Task], meanwhile: Callable[[], object]
+    ) -> tuple[int, bool]:
+        """The number of runs stored, and whether it gave up because every task failed.
+
+        `meanwhile` is called while the first workers start.
+        """
+        options, stop = self.options, self.stop
+        self._writer = writer = self.sweep.writer(options.writers, in_bulk=options.bulk)
+        dispatcher = Dispatcher(
+            TaskBook(plan), queue, Capacity(options.cpus_per_task), options.task_timeout, writer.put
+        )
+        with ProgressDisplay(len(queue)) as display, ExitStack() as stack:
+            stack.callback(writer.close)
+            self._connect(stack)
+            stack.callback(dispatcher.cancel)
+            stack.callback(self._drain, display)  # first of all, for a kill may follow a stop
+            dispatcher.submit()
+            meanwhile()
+            while dispatcher.busy and not (
+                stop.is_made or dispatcher.hopeless or writer.error or self.lost.is_set()
+            ):
+                if not writer.is_full:
+                    dispatcher.submit()
+                dispatcher.collect(_TICK_SECONDS)
+                display.update(writer.done, writer.failed)
+            dispatcher.collect(0, stopping=True)
+        if stop.is_made and isinstance(writer.error, StoreError):
+            raise Interrupted(f"Interrupted before the last results were saved. {writer.error}")
+        if writer.error:
+            raise writer.error
+        if self.lost.is_set():
+            raise StoreError("Another driver took this sweep over while this one was silent.")
+        return writer.done + writer.failed, dispatcher.hopeless
+
+    def _connect(self, stack: ExitStack) -> None:
         try:
-            with ray_session(options.address):
-                stop.listen()
-                capacity = Capacity(options.cpus_per_task)
-                dispatcher = Dispatcher(
-                    TaskBook(plan), queue, capacity, options.task_timeout, writer.put
-                )
-                while dispatcher.busy and not (
-                    stop.count or dispatcher.hopeless or writer.error or lost.is_set()
-                ):
-                    if writer.backlog < _HELD_RESULTS:
-                        dispatcher.submit()
-                    dispatcher.collect(_TICK_SECONDS)
-                    display.update(writer.done, writer.failed)
-                dispatcher.collect(0, stopping=True)
-                dispatcher.cancel()
+            with self.stop.at_once():
+                stack.enter_context(ray_session(self.options.address, self.private))
         except SystemExit:  # Ray's own answer to a SIGTERM that comes while it starts
-            stop.listen()
-            stop.count += 1
+            self.stop.event.set()
+            raise KeyboardInterrupt from None
         finally:
-            _drain(summary, writer, stop, display)
-    if stop.count and isinstance(writer.error, StoreError):
-        raise Interrupted(f"Interrupted before the last results were saved. {writer.error}")
-    if writer.error:
-        raise writer.error
-    if lost.is_set():
-        raise StoreError("Another driver took this sweep over while this one was silent.")
-    stored = writer.done + writer.failed
-    if stop.count:
-        return "interrupted", stored
-    return "hopeless" if dispatcher.hopeless else "complete", stored
+            self.stop.listen()
 
-
-def _drain(
-    summary: SummaryRun, writer: Writer, stop: StopRequest, display: ProgressDisplay
-) -> None:
-    writer.close()
-    while not writer.wait(_TICK_SECONDS):
-        if stop.count and not summary.store.hurry.is_set():
-            log.info("Saving the results that have come in.")
-            summary.store.hurry.set()  # a store that is down is no longer waited for
-        display.update(writer.done, writer.failed)
+    def _drain(self, display: ProgressDisplay) -> None:
+        writer, told = self._writer, False
+        writer.close()
+        while not writer.wait(_TICK_SECONDS):
+            if self.stop.is_made and not told:
+                told = True
+                log.info("Saving the results that have come in.")
+            display.update(writer.done, writer.failed)

@@ -14,16 +14,42 @@ class Interrupted(KeyboardInterrupt):
 
 class StopRequest:
     def __init__(self) -> None:
-        self.count = 0
+        self.event = threading.Event()
         self.signals: list[int] = []
+        self._at_once = False
+
+    @property
+    def is_made(self) -> bool:
+        return self.event.is_set()
 
     def listen(self) -> None:
         """Take the signals, or take them back from Ray."""
         for number in self.signals:
             signal.signal(number, self._note)
 
+    def check(self) -> None:
+        if self.is_made:
+            raise KeyboardInterrupt
+
+    @contextmanager
+    def at_once(self) -> Iterator[None]:
+        """For work that holds nothing unsaved. An import may swallow the interrupt, so check."""
+        self._at_once = True
+        try:
+            self.check()
+            yield
+        finally:
+            self._at_once = False
+            self.check()
+
     def _note(self, *_: object) -> None:
-        self.count += 1
+        # From a thread: the code that was interrupted may hold the event's lock.
+        setter = threading.Thread(target=self.event.set)
+        setter.start()
+        setter.join(0.1)
+        if self._at_once:
+            self._at_once = False
+            raise KeyboardInterrupt
 
 
 @contextmanager

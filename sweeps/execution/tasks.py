@@ -82,6 +82,9 @@ class TaskBook:
             effort=task.effort,
             metrics={} if isinstance(outcome, Failure) else outcome,
             failure=outcome if isinstance(outcome, Failure) else None,
+            reproduce=self._plan.simulate_command(cell, task.patient, task.effort)
+            if isinstance(outcome, Failure)
+            else "",
         )
 
     def _values(self, cell: int) -> dict[str, Any]:

@@ -5,11 +5,9 @@ Requests and messages are plain data, so that a worker of another version can st
 
 import hashlib
 import os
-import socket
 import time
 import traceback
 from collections.abc import Iterator
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -32,33 +30,22 @@ def fingerprint() -> str:
     return f"{twostep.__version__}+{digest.hexdigest()[:8]}"
 
 
-def run_batch(
-    expected: str, threads: int, requests: list[dict[str, Any]]
-) -> Iterator[dict[str, Any]]:
-    """Simulate each request, and report where this runs, when it starts, and what comes out."""
-    from ray import get_runtime_context, util
-
-    here = {
-        "node": f"{socket.gethostname()} ({util.get_node_ip_address()})",
-        "node_id": get_runtime_context().get_node_id(),
-    }
-    if fingerprint() != expected:
-        yield here | {"phase": "refused", "version": fingerprint()}
-        return
+def simulate_batch(threads: int, requests: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
+    """Simulate each request, and report when that starts and what comes out."""
     os.environ[THREADS_VARIABLE] = str(threads)
     if HOME_VARIABLE in os.environ:  # a private Ray starts with a HOME of its own, without caches
         os.environ["HOME"] = os.environ[HOME_VARIABLE]
     if (kind := _kind(requests[0]["values"])) not in _warm:
-        yield here | {"phase": "compiling"}
+        yield {"phase": "compiling"}
         _warm_up(*kind)
         _warm.add(kind)
-    yield here | {"phase": "running"}
+    yield {"phase": "running"}
 
     outcomes, reported = [], time.monotonic()
     for request in requests:
         outcomes.append(_simulate(request))
         if request is requests[-1] or time.monotonic() - reported > REPORT_SECONDS:
-            yield here | {"phase": "running", "outcomes": outcomes}
+            yield {"phase": "running", "outcomes": outcomes}
             outcomes, reported = [], time.monotonic()
 
 
@@ -92,6 +79,10 @@ def _warm_up(engine: str, covariates: int, intercept: bool, n: int) -> None:
         "predictor": {"intercept": intercept, "n": n},
         "inference": {"engine": engine, "chains": 1, "draws": 8, "tune": 8},
     }
-    with suppress(Exception):  # the task will meet the same fault, and report it as its own
+    try:
         simulate(twostep.Scenario().with_values(tiny))
+    except ImportError:
+        raise  # a fault of this node
+    except Exception:
+        pass  # the task will meet the same fault, and report it as its own
     threadpool_limits(1)  # the reserved CPUs are for the chains

@@ -8,19 +8,22 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from sweeps.execution.private_ray import OFFLINE_ENVIRONMENT
 from sweeps.spec.decoding import decode, read_bytes
 from sweeps.spec.document import Problems
 from sweeps.spec.yaml_reader import parse_yaml
-from tracking.store.server import HOST, free_port
+from tracking.environment import environment, loopback_without_proxy
+from tracking.store import HOST, Location, free_port
 from twostep.errors import InputError
 
-# cluster/node.sh starts the services there.
+# cluster/services.sh starts the services there.
 MLFLOW_PORT, DASHBOARD_PORT = 5000, 8265
+_READ_RUNS = "bash -c 'source ~/twostep/source/cluster/services.sh && read_runs'"
 
 
 @dataclass(frozen=True)
 class Head:
-    tracking_uri: str
+    store: Location
     dashboard: str
     tunnel: "subprocess.Popen[str]"
 
@@ -40,7 +43,7 @@ def connect(cluster: Path, port: int | None = None) -> Iterator[Head]:
         )
     except FileNotFoundError as error:
         raise InputError("--cluster needs the ssh command. Install OpenSSH.") from error
-    with tunnel:
+    with tunnel, environment(loopback_without_proxy()):
         try:
             assert tunnel.stdout is not None
             if not any(line.strip() == "connected" for line in tunnel.stdout):
@@ -50,7 +53,9 @@ def connect(cluster: Path, port: int | None = None) -> Iterator[Head]:
                     f"key in {cluster}, and that `ray up {cluster}` has been run."
                 )
             mlflow, dashboard = (f"http://{HOST}:{here}" for here in local.values())
-            yield Head(mlflow, dashboard, tunnel)
+            yield Head(
+                Location(mlflow, reader=("ssh", "-C", *login, _READ_RUNS)), dashboard, tunnel
+            )
         finally:
             tunnel.terminate()
 
@@ -94,11 +99,10 @@ def _login(cluster: Path) -> list[str]:
 
 def _ask_provider(config: dict[str, Any]) -> tuple[str, dict[str, Any]]:
     """In a cloud, the head's address and the key are known only to Ray's launcher."""
-    from sweeps.execution.ray_api import ray
+    from ray.autoscaler import sdk
 
-    sdk = ray.autoscaler.sdk
     try:
-        with redirect_stdout(sys.stderr):
+        with redirect_stdout(sys.stderr), environment(OFFLINE_ENVIRONMENT):
             return sdk.get_head_node_ip(config), sdk.bootstrap_config(config)["auth"]
     except Exception as error:  # each provider's library has errors of its own
         raise InputError(

@@ -9,24 +9,25 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from sweeps.execution.connection import environment
 from sweeps.execution.interruption import Interrupted
 from sweeps.options import RunOptions, flag
 from sweeps.remote.head import MLFLOW_PORT, Head
+from tracking.environment import environment
 from tracking.files import safe_name
-from tracking.store.server import HOST
+from tracking.store import HOST
 from twostep.errors import InputError
 
 SPEC_FILE = "spec.yaml"
 
 _POLL_SECONDS = 2.0
+_TIME_TO_SAVE = {"RAY_JOB_STOP_WAIT_TIME_S": "120"}  # `ray job stop` would kill after 3
 
 log = logging.getLogger("twostep")
 
 
 class Job:
     def __init__(self, head: Head) -> None:
-        from ray.job_submission import JobSubmissionClient  # `connection` has set Ray up by now
+        from ray.job_submission import JobSubmissionClient
 
         try:
             # Ray lets this variable overrule the address that it is given.
@@ -43,12 +44,13 @@ class Job:
 
     def submit(self, name: str, words: list[str], spec: str, options: RunOptions) -> None:
         """Start `twostep WORDS`, with the resolved spec beside it: that holds the patients too."""
-        here_only = ("tracking_uri", "address", "out")
+        here_only = ("tracking_uri", "address", "out", "bulk")
         passed = [
             f"{flag(field.name)}={getattr(options, field.name)}"
             for field in fields(options)
             if field.name not in here_only
         ]
+        passed += [] if options.bulk else ["--no-bulk"]
         command, *rest = words
         arguments = shlex.join([command, f"--tracking-uri=http://{HOST}:{MLFLOW_PORT}", *passed])
         out = f"--out ~/twostep/reports/{shlex.quote(safe_name(name))}"
@@ -58,7 +60,7 @@ class Job:
             Path(folder, SPEC_FILE).write_text(spec, "utf-8")
             self.id = self._client.submit_job(
                 entrypoint=f"~/twostep/bin/twostep {arguments} {out} {shlex.join(rest)} >/dev/null",
-                runtime_env={"working_dir": folder},
+                runtime_env={"working_dir": folder, "env_vars": _TIME_TO_SAVE},
                 metadata={"sweep": name},
             )
         log.info(f"The driver runs on the head as job {self.id}. You can disconnect now.")

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from sweeps.execution.ray_api import OFFLINE_ENVIRONMENT
+from sweeps.execution.private_ray import OFFLINE_ENVIRONMENT
 from tests.support.documents import ROOT
 from tests.support.stored import assert_undisturbed
 

@@ -7,7 +7,7 @@ import twostep
 from sweeps.execution.tasks import Task, TaskBook
 from tracking.queries import open_sweep
 from tracking.records import TASK_TAG
-from tracking.store.catalogue import ensure_summary
+from tracking.store.catalogue import ensure_sweep
 from tracking.store.connection import open_store
 from tracking.store.location import locate
 from tracking.store.mlflow_api import MlflowClient
@@ -16,7 +16,7 @@ from tracking.store.task_run import write_run
 
 def start_sweep(spec, uri):
     plan = sweeps.plan({"inference.engine": "exact"} | spec)
-    summary = ensure_summary(open_store(locate(uri)), plan.name)
+    summary = ensure_sweep(open_store(locate(uri)), plan.name)
     summary.save_plan(plan)
     return summary, plan
 

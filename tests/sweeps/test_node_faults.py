@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 import tracking
-from sweeps.execution.ray_api import OFFLINE_ENVIRONMENT
+from sweeps.execution.private_ray import OFFLINE_ENVIRONMENT
 from tests.support.commands import finish, read_until, started
 from tests.support.faults import Faults
 from tests.support.servers import kill_tree

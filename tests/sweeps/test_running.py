@@ -10,13 +10,14 @@ import pytest
 
 import sweeps
 import tracking
-from sweeps.execution.connection import environment, ray_session
+from sweeps.execution.connection import ray_session
 from sweeps.execution.dispatcher import HOPELESS_AFTER
 from tests.support.commands import invoke
 from tests.support.documents import blocks_in, commands_in
 from tests.support.faults import Faults
 from tests.support.stored import assert_undisturbed, task_runs
 from tests.support.waiting import wait_for
+from tracking.environment import environment
 from tracking.reporting import sweep_report
 from tracking.store.mlflow_api import MlflowClient
 

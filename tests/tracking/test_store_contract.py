@@ -13,13 +13,11 @@ from tests.support.servers import mlflow_server, postgresql
 from tests.support.stored import record, simulated, start_sweep, task_runs, whole_sweep
 from tracking.records import TASK_TAG, Failure
 from tracking.store import lease, run_reader
-from tracking.store.catalogue import ensure_summary
+from tracking.store.catalogue import ensure_sweep
 from tracking.store.connection import open_store
 from tracking.store.location import locate
 from tracking.store.mlflow_api import Metric, RunTag
 from tracking.store.plan_format import FORMAT_TAG
-from tracking.store.run_reader import read_ledger
-from tracking.store.task_run import mend
 from twostep import InputError
 
 TWO_PANELS = {
@@ -86,7 +84,7 @@ def test_each_task_counts_once_and_mending_leaves_one_finished_run(uri):
 
     counts = {"planned": 6, "done": 3, "failed": 1, "unconverged": 1, "pending": 2}
     assert tracking.status("mess", uri).counts() == counts
-    mend(summary, read_ledger(summary, plan))
+    summary.mended_ledger(plan)
     assert tracking.status("mess", uri).counts() == counts
     states = sorted(run.info.status for run in task_runs("mess", uri))
     assert states == ["FAILED"] * 3 + ["FINISHED"] * 3 + ["KILLED"] * 3
@@ -121,7 +119,7 @@ def test_drivers_that_start_together_share_a_summary_and_take_turns(uri):
     summaries, inside, most = set(), [], []
 
     def drive():
-        summary = ensure_summary(open_store(locate(uri)), "together")
+        summary = ensure_sweep(open_store(locate(uri)), "together")
         summaries.add(summary.run_id)
         with lease.sole_driver(summary):
             inside.append(1)

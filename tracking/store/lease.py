@@ -12,13 +12,15 @@ import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import psutil
 
 from tracking.errors import StoreError, StoreRefusal
-from tracking.store.mlflow_api import MlflowException, Run
+from tracking.store.last_will import last_will
+from tracking.store.mlflow_api import Run
 from tracking.store.summary_run import SummaryRun
 
 _HEARTBEAT_TAG = "twostep.heartbeat"
@@ -30,18 +32,35 @@ log = logging.getLogger("twostep")
 
 @contextmanager
 def sole_driver(summary: SummaryRun) -> Iterator[threading.Event]:
-    """Wait for the sweep and hold it. The event is set if another driver takes it over."""
-    turn = _claim(summary)
-    released, lost = threading.Event(), threading.Event()
-    heart = threading.Thread(target=_beat, args=(summary, turn, released, lost), daemon=True)
-    heart.start()
-    try:
-        yield lost
-    finally:
-        released.set()
-        heart.join()
-        with suppress(MlflowException):  # unreleased, it merely goes stale
-            summary.store.client.set_tag(summary.run_id, _HEARTBEAT_TAG, f"{turn} released")
+    """Wait for the sweep and hold it, as RUNNING. The event is set if another driver takes over."""
+    store, turn = summary.store, _claim(summary)
+    released, lost, ending = threading.Event(), threading.Event(), "FAILED"
+    beating = replace(summary, store=store.impatient())
+    heart = threading.Thread(target=_beat, args=(beating, turn, released, lost), daemon=True)
+    with last_will(store.location, summary.name, turn):
+        heart.start()
+        try:
+            store.call(store.client.update_run, summary.run_id, "RUNNING")
+            yield lost
+        except KeyboardInterrupt:
+            ending = "KILLED"
+            raise
+        finally:
+            released.set()
+            if not store.is_mute:
+                heart.join(_BEAT_SECONDS)
+                with suppress(StoreError):  # unreleased, it merely goes stale
+                    ending = "KILLED" if store.hurry.is_set() else ending
+                    release(replace(summary, store=store.impatient()), turn, ending)
+
+
+def release(summary: SummaryRun, turn: int, ending: str) -> None:
+    """End this turn, unless another has begun. A sweep that is still RUNNING gets `ending`."""
+    run = summary.read()
+    if _turn(run) == turn:
+        if run.info.status == "RUNNING":
+            summary.finish(ending, {})
+        summary.set_tag(_HEARTBEAT_TAG, f"{turn} released")
 
 
 def _claim(summary: SummaryRun) -> int:
@@ -58,7 +77,8 @@ def _claim(summary: SummaryRun) -> int:
         if not turn or beat == f"{turn} released" or silent or _has_died(holder):
             store = summary.store
             try:
-                store.patiently(store.client.log_param, summary.run_id, f"driver.{turn + 1}", claim)
+                key = f"driver.{turn + 1}"
+                store.call(store.client.log_param, summary.run_id, key, claim, synchronous=True)
                 return turn + 1
             except StoreRefusal:
                 if _turn(summary.read()) == turn:
@@ -70,19 +90,20 @@ def _claim(summary: SummaryRun) -> int:
                 f"Another driver has {summary.name!r} (process {holder['pid']} on "
                 f"{holder['host']}). Waiting until it ends, or is silent for {_STALE_SECONDS:g} s."
             )
-        time.sleep(1)
+        if summary.store.hurry.wait(1):
+            raise KeyboardInterrupt
 
 
 def _beat(summary: SummaryRun, turn: int, released: threading.Event, lost: threading.Event) -> None:
     last = time.time()
     while not released.wait(_BEAT_SECONDS):
-        with suppress(MlflowException, StoreError):
+        with suppress(StoreError):
             # After a long silence (a sleeping laptop), someone may have given up on us.
             if time.time() - last > _STALE_SECONDS / 2 and _turn(summary.read()) != turn:
                 lost.set()
                 return
             now = time.time()
-            summary.store.client.set_tag(summary.run_id, _HEARTBEAT_TAG, f"{turn} {now:.0f}")
+            summary.set_tag(_HEARTBEAT_TAG, f"{turn} {now:.0f}")
             last = now
 
 

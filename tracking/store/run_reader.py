@@ -1,42 +1,62 @@
-"""Read a sweep's runs back.
+"""Read a sweep's runs back, by the quickest way that its store allows."""
 
-MLflow's search builds an object for every param and pages by offset, which takes milliseconds a
-run and grows quadratically. So a database is read with three SELECTs; only a server is searched.
-"""
-
-import sys
+import json
+import logging
+import subprocess
 from collections.abc import Collection
 
-from sqlalchemy import NullPool, bindparam, create_engine, text
-
-from tracking.ledger import Ledger, reconcile
-from tracking.plan import Plan
-from tracking.records import CAUSE_TAG, EFFORT_TAG, ERROR_TAG, NODE_TAG, TASK_TAG, StoredRun
+from tracking.records import READ_TAGS, TASK_TAG, StoredRun
+from tracking.store.location import Location
+from tracking.store.run_tables import select_runs
+from tracking.store.schema import connect
 from tracking.store.summary_run import SummaryRun
 
-_TAGS = (TASK_TAG, EFFORT_TAG, CAUSE_TAG, ERROR_TAG, NODE_TAG)
+Metrics = Collection[str] | None
+
 _PAGE = 2000
-_OF_THE_SWEEP = "runs.experiment_id = :experiment AND runs.lifecycle_stage = 'active'"
+
+log = logging.getLogger("twostep")
 
 
-def read_ledger(
-    summary: SummaryRun, plan: Plan, metrics: Collection[str] | None = ("converged",)
-) -> Ledger:
-    return reconcile(plan, read_runs(summary, metrics), summary.versions())
-
-
-def read_runs(summary: SummaryRun, metrics: Collection[str] | None) -> list[StoredRun]:
+def read_runs(summary: SummaryRun, metrics: Metrics) -> list[StoredRun]:
     """Every task's run that has not been deleted, with these of its metrics, or all."""
-    read = _search if summary.store.location.is_server else _select
-    return [run for run in read(summary, metrics).values() if TASK_TAG in run.tags]
+    store, runs = summary.store, None
+    if summary.database:
+        runs = store.long_call(_select, summary.database, summary.experiment_id, metrics)
+    elif store.location.reader:
+        runs = _fetch(summary, metrics)
+    if runs is None:
+        runs = _search(summary, metrics)
+    return [run for run in runs if TASK_TAG in run.tags]
 
 
-def _search(summary: SummaryRun, metrics: Collection[str] | None) -> dict[str, StoredRun]:
+def _select(database: Location, experiment_id: str, metrics: Metrics) -> list[StoredRun]:
+    with connect(database) as connection:
+        return select_runs(connection, experiment_id, metrics)
+
+
+def _fetch(summary: SummaryRun, metrics: Metrics) -> list[StoredRun] | None:
+    store, wanted = summary.store, None if metrics is None else list(metrics)
+    request = json.dumps([summary.experiment_id, summary.run_id, wanted]).encode()
+    done = store.long_call(
+        lambda: subprocess.run(store.location.reader, input=request, capture_output=True)
+    )
+    if done.returncode == 0:
+        return [StoredRun(*row) for row in json.loads(done.stdout.splitlines()[-1])]
+    reason = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+    log.warning(
+        f"The head could not read its own database ({reason}), so the runs come through MLflow's "
+        "server, which is slow. `ray up` brings the head up to date."
+    )
+    return None
+
+
+def _search(summary: SummaryRun, metrics: Metrics) -> list[StoredRun]:
     store = summary.store
     runs: dict[str, StoredRun] = {}  # a run written meanwhile shifts the pages, and others repeat
     token = None
     while True:
-        page = store.patiently(
+        page = store.long_call(
             store.client.search_runs, [summary.experiment_id], max_results=_PAGE, page_token=token
         )
         for run in page:
@@ -44,33 +64,8 @@ def _search(summary: SummaryRun, metrics: Collection[str] | None) -> dict[str, S
                 run.info.run_id,
                 run.info.status,
                 run.info.start_time,
-                {key: value for key, value in run.data.tags.items() if key in _TAGS},
+                {key: value for key, value in run.data.tags.items() if key in READ_TAGS},
                 {k: v for k, v in run.data.metrics.items() if metrics is None or k in metrics},
             )
         if not (token := page.token):
-            return runs
-
-
-def _select(summary: SummaryRun, metrics: Collection[str] | None) -> dict[str, StoredRun]:
-    return summary.store.patiently(_select_once, summary, metrics)
-
-
-def _select_once(summary: SummaryRun, metrics: Collection[str] | None) -> dict[str, StoredRun]:
-    experiment = {"experiment": int(summary.experiment_id)}
-    with create_engine(summary.store.location.uri, poolclass=NullPool).connect() as database:
-        # Statuses come first: a run that had ended by then has all of its other rows.
-        listing = text(f"SELECT run_uuid, status, start_time FROM runs WHERE {_OF_THE_SWEEP}")
-        runs = {row[0]: StoredRun(*row) for row in database.execute(listing, experiment)}
-        for table, into, keys in (("tags", "tags", _TAGS), ("latest_metrics", "metrics", metrics)):
-            query = text(
-                f"SELECT t.run_uuid, t.key, t.value FROM runs JOIN {table} t "
-                f"ON t.run_uuid = runs.run_uuid WHERE {_OF_THE_SWEEP}"
-                + ("" if keys is None else " AND t.key IN :keys")
-            )
-            if keys is not None:
-                query = query.bindparams(bindparam("keys", list(keys), expanding=True))
-            rows = database.execute(query, experiment, execution_options={"yield_per": 10_000})
-            for run_id, key, value in rows:
-                if run_id in runs:
-                    getattr(runs[run_id], into)[sys.intern(key)] = value
-    return runs
+            return list(runs.values())

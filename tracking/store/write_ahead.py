@@ -1,14 +1,15 @@
 """SQLite's write-ahead log, for the length of a run.
 
-MLflow commits six times for each run. With the log those commits cost little, and the UI can read
-meanwhile. It is unsafe on network file systems, and it makes the store more than one file, so it
-is used only on a local disk and switched off afterwards.
+With the log, commits cost little and the UI can read meanwhile. It is unsafe on network file
+systems, and it makes the store more than one file, so it is used only on a local disk, and the
+database then gets back the mode that it had.
 """
 
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
+from weakref import WeakSet
 
 import psutil
 from sqlalchemy import Connection, Engine, event
@@ -19,10 +20,11 @@ _LOG_PAGES = 10_000  # 40 MB
 
 @contextmanager
 def write_ahead(file: Path | None) -> Iterator[None]:
-    if file is None or not _is_local(file) or _pragma(file, "journal_mode = WAL") != "wal":
+    before = _pragma(file, "journal_mode") if file and _is_local(file) else None
+    if not file or not before or _pragma(file, "journal_mode = WAL") != "wal":
         yield
         return
-    engines: set[Engine] = set()
+    engines: WeakSet[Engine] = WeakSet()
 
     def relax(connection: Connection) -> None:
         raw = connection.connection.driver_connection
@@ -38,14 +40,14 @@ def write_ahead(file: Path | None) -> Iterator[None]:
         yield
     finally:
         event.remove(Engine, "engine_connect", relax)
-        for engine in engines:
+        for engine in list(engines):
             engine.dispose()
         _pragma(file, "wal_checkpoint(TRUNCATE)")
-        _pragma(file, "journal_mode = DELETE")  # refused while the UI has it open: no harm
+        _pragma(file, f"journal_mode = {before}")  # refused while the UI has it open: no harm
 
 
 def _pragma(file: Path, statement: str) -> object:
-    with suppress(sqlite3.Error), closing(sqlite3.connect(file, timeout=2)) as database:
+    with suppress(sqlite3.Error), closing(sqlite3.connect(file, timeout=5)) as database:
         return database.execute(f"PRAGMA {statement}").fetchone()[0]
     return None
 

@@ -1,0 +1,12 @@
+from .catalogue import all_sweeps as all_sweeps
+from .catalogue import ensure_sweep as ensure_sweep
+from .catalogue import open_sweep as open_sweep
+from .connection import open_store as open_store
+from .location import Location as Location
+from .location import locate as locate
+from .location import without_passwords as without_passwords
+from .server import HOST as HOST
+from .server import free_port as free_port
+from .server import require_free_port as require_free_port
+from .server import server_command as server_command
+from .sweep import StoredSweep as StoredSweep

@@ -1,0 +1,120 @@
+"""Many whole runs in one transaction, straight into MLflow's tables.
+
+MLflow has no bulk API, and its client spends 36 statements and 6 commits on a run. The rows here
+are the ones that it would write; tests/tracking/test_bulk_contract.py holds the two together.
+"""
+
+import math
+import sys
+from collections.abc import Iterator, Sequence
+from itertools import chain
+from typing import Any
+
+from sqlalchemy import Connection, inspect, text
+from sqlalchemy.exc import IntegrityError
+
+from tracking.errors import StoreRefusal
+from tracking.store.location import Location
+from tracking.store.mlflow_api import append_to_uri_path
+from tracking.store.schema import connect
+from tracking.store.task_run import RunContent
+
+_METRIC = ("run_uuid", "key", "value", "is_nan", "timestamp", "step")
+_COLUMNS = {
+    "runs": (
+        *("run_uuid", "name", "status", "start_time", "end_time", "experiment_id", "artifact_uri"),
+        *("lifecycle_stage", "deleted_time", "user_id", "source_type", "source_name"),
+        *("entry_point_name", "source_version"),
+    ),
+    "params": ("run_uuid", "key", "value"),
+    "tags": ("run_uuid", "key", "value"),
+    "metrics": _METRIC,
+    "latest_metrics": _METRIC,
+}
+_AS_THE_CLIENT = ("active", None, "unknown", "UNKNOWN", "", "", "")
+_MOST_VALUES = 30_000  # in one statement
+
+
+def obstacle(database: Location) -> str | None:
+    """Why this database cannot take bulk writes, if it cannot."""
+    with connect(database) as connection:
+        if connection.dialect.name not in ("sqlite", "postgresql"):
+            return "bulk writes need SQLite or PostgreSQL"
+        tables = inspect(connection)
+        for table, expected in _COLUMNS.items():
+            if {column["name"] for column in tables.get_columns(table)} != set(expected):
+                return f"MLflow's table `{table}` is not as twostep knows it"
+    return None
+
+
+def write_runs(database: Location, experiment_id: str, runs: Sequence[RunContent]) -> None:
+    """Store all or none. Safe to repeat after a commit whose answer was lost."""
+    with connect(database) as connection:
+        try:
+            rows = _rows(runs, int(experiment_id), _lock_experiment(connection, experiment_id))
+            for table, columns in _COLUMNS.items():
+                _insert(connection, table, columns, rows[table])
+            connection.commit()
+        except IntegrityError:
+            connection.rollback()
+            stored = text("SELECT 1 FROM runs WHERE run_uuid = :id")
+            if not connection.scalar(stored, {"id": runs[0].run_id}):
+                raise
+
+
+def _lock_experiment(connection: Connection, experiment_id: str) -> str:
+    """Keep it from being deleted until the commit, and return where its artifacts go."""
+    query = "SELECT lifecycle_stage, artifact_location FROM experiments WHERE experiment_id = :id"
+    if connection.dialect.name == "sqlite":
+        connection.exec_driver_sql("BEGIN IMMEDIATE")
+    else:
+        query += " FOR SHARE"
+    found = connection.execute(text(query), {"id": int(experiment_id)}).first()
+    if found is None or found.lifecycle_stage != "active":
+        raise StoreRefusal(
+            "The sweep's experiment was deleted in MLflow. "
+            f"Bring it back with `mlflow experiments restore -x {experiment_id}`."
+        )
+    return str(found.artifact_location)
+
+
+def _rows(runs: Sequence[RunContent], experiment: int, artifacts: str) -> dict[str, list[Any]]:
+    before, _, after = append_to_uri_path(artifacts, "RUN_ID", "artifacts").rpartition("RUN_ID")
+    metrics = list(chain.from_iterable(map(_metric_rows, runs)))
+    return {
+        "runs": [
+            (*run[:5], experiment, f"{before}{run.run_id}{after}", *_AS_THE_CLIENT) for run in runs
+        ],
+        "params": [(run.run_id, *param) for run in runs for param in run.params.items()],
+        "tags": [
+            (run.run_id, *tag)
+            for run in runs
+            for tag in (*run.tags.items(), ("mlflow.runName", run.name))
+        ],
+        "metrics": metrics,
+        "latest_metrics": metrics,
+    }
+
+
+def _metric_rows(run: RunContent) -> Iterator[tuple[Any, ...]]:
+    for key, value in run.metrics.items():
+        if is_nan := math.isnan(value):
+            value = 0.0
+        elif math.isinf(value):
+            value = math.copysign(sys.float_info.max, value)
+        yield run.run_id, key, float(value), is_nan, run.end_time, 0
+
+
+def _insert(connection: Connection, table: str, columns: Sequence[str], rows: list[Any]) -> None:
+    """Thousands of rows a statement: `executemany` would queue for Python's lock after each."""
+    most, mark = _MOST_VALUES, "%s"
+    if connection.dialect.name == "sqlite":
+        from sqlite3 import SQLITE_LIMIT_VARIABLE_NUMBER
+
+        most = min(most, connection.connection.getlimit(SQLITE_LIMIT_VARIABLE_NUMBER))
+        mark = "?"
+    names, row = ", ".join(f'"{name}"' for name in columns), f"({','.join([mark] * len(columns))})"
+    for start in range(0, len(rows), step := most // len(columns)):
+        some = rows[start : start + step]
+        statement = f"INSERT INTO {table} ({names}) VALUES {','.join([row] * len(some))}"
+        connection.exec_driver_sql(statement, tuple(chain.from_iterable(some)))
