@@ -82,6 +82,11 @@ class Plan:
         """A listed patient's covariates; None for one that is drawn from the world."""
         return None if isinstance(self.patients, int) else self.patients[patient]
 
+    def covariate_label(self, index: int) -> str:
+        """A covariate, with the column that fed it."""
+        name = f"covariate {index + 1}"
+        return f"{name} (column {self.columns[index]!r})" if self.columns else name
+
     def key(self, cell: Cell, patient: int) -> str:
         """A task's identity. It depends on no name and no position in a grid."""
         x = ",".join(float(value + 0.0).hex() for value in self.x(patient) or ())

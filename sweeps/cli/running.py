@@ -52,9 +52,12 @@ def run(
 ) -> None:
     """Run what is not yet finished, then write the report."""
     from sweeps.spec import planning
+    from sweeps.spec.patients import describe_patients
 
     options = _options(locals())
     plan = planning.plan(spec, overrides or ())
+    for line in describe_patients(plan):
+        print(line, file=sys.stdout if dry_run and not json else sys.stderr)
     if dry_run:
         with p.chosen_store(tracking_uri, cluster) as where:
             _show_plan(plan, where, json)

@@ -1,10 +1,11 @@
 """A spec as a tree whose every value remembers where it was written, and the faults found in it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import PurePath
 from typing import Any, NamedTuple
 
+from sweeps.spec.limits import MAX_NESTING
 from twostep.errors import InputError
 
 _MOST_LISTED = 200
@@ -67,6 +68,32 @@ def from_python(value: Any, place: Place) -> Node:
         return Node([from_python(item, place) for item in value], place)
     value = str(value) if isinstance(value, PurePath) else value
     return Node(value, place, None if value is None else str(value))
+
+
+def refuse_repeats(entries: Mapping[str, Node], problems: Problems) -> None:
+    """Note each key that is given twice, however its parts are split between dots and nesting."""
+    values: dict[tuple[str, ...], Node] = {}
+    groups: dict[tuple[str, ...], Node] = {}
+    for path, node in sorted(_leaves(entries, ()), key=lambda leaf: leaf[1].place):
+        starts = [path[:length] for length in range(1, len(path) + 1)]
+        clash = next((start for start in starts if start in values), path)
+        if first := values.get(clash) or groups.get(path):
+            problems.add(node.place, ".".join(clash), repeated(first))
+        values.setdefault(path, node)
+        for start in starts[:-1]:
+            groups.setdefault(start, node)
+
+
+def _leaves(
+    entries: Mapping[str, Node], above: tuple[str, ...]
+) -> Iterator[tuple[tuple[str, ...], Node]]:
+    for key, node in entries.items():
+        is_name = above in (("panels",), ("patients", "columns"))  # in which a dot is only a dot
+        path = (*above, *([key] if is_name else key.split(".")[: MAX_NESTING + 1]))
+        if isinstance(node.value, dict):
+            yield from _leaves(node.value, path)
+        elif node.value is not None:
+            yield path, node
 
 
 def repeated(first: Node) -> str:

@@ -1,15 +1,15 @@
 """A spec's panels: lists, ranges, grids and listed cells."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
-from itertools import product
+from itertools import islice, product
 from typing import Any
 
 from sweeps.spec.document import Node, Place, Problems
-from sweeps.spec.values import Setting, check, check_keys, flatten, whole_number
+from sweeps.spec.values import Setting, check, check_keys, flatten, refuse_thousands, whole_number
 from twostep.scenario import KEYS, Scenario
 from twostep.settings import finite_number
 
@@ -18,6 +18,7 @@ WHOLE_KEYS = {key for key, value in Scenario().values().items() if type(value) i
 _RANGE_KEYS = ("from", "to", "points", "scale")
 
 Cells = Iterator[dict[str, Setting]]
+_Axis = tuple[int, Callable[[], Iterable[Node]]]
 
 
 @dataclass(frozen=True)
@@ -26,8 +27,8 @@ class PanelSpec:
     place: Place
     keys: tuple[str, ...]
     size: int
-    cells: Callable[[], Cells]
-    """Called only once the size is known to be within the limit."""
+    cells: Callable[[int | None], Cells]
+    """Makes them, from at most so many values of each key. Count first: they may be too many."""
     unusable: set[str]
     """Keys whose values could not be read at all."""
     written: Any
@@ -50,9 +51,10 @@ def read_panel(name: str, node: Node, problems: Problems) -> PanelSpec | None:
 def _grid(name: str, place: Place, entries: dict[str, Node], problems: Problems) -> PanelSpec:
     axes = {key: axis for key, node in entries.items() if (axis := _axis(key, node, problems))}
 
-    def cells() -> Cells:
+    def cells(most: int | None) -> Cells:
         columns = [
-            [check(key, node, problems) for node in nodes] for key, (_, nodes) in axes.items()
+            [check(key, node, problems) for node in islice(nodes(), most)]
+            for key, (_, nodes) in axes.items()
         ]
         for settings in product(*(filter(None, column) for column in columns)):
             yield dict(zip(axes, settings, strict=True))
@@ -73,8 +75,8 @@ def _listed(name: str, node: Node, problems: Problems) -> PanelSpec:
             message = "a cell sets keys. Write it as {agent.mu_a.mean: 0}."
             problems.add(cell.place, f"panels.{name}", message)
 
-    def cells() -> Cells:
-        for cell in listed:
+    def cells(most: int | None) -> Cells:
+        for cell in listed[:most]:
             settings = {key: check(key, value, problems) for key, value in cell.items()}
             if all(settings.values()):
                 yield {key: setting for key, setting in settings.items() if setting}
@@ -86,7 +88,7 @@ def _listed(name: str, node: Node, problems: Problems) -> PanelSpec:
     return PanelSpec(name, node.place, keys, len(listed), cells, set(), written)
 
 
-def _axis(key: str, node: Node, problems: Problems) -> tuple[int, Iterator[Node]] | None:
+def _axis(key: str, node: Node, problems: Problems) -> _Axis | None:
     """How many values a key takes, and those values, not yet made."""
     if key not in KEYS:
         check(key, Node(0, node.place), problems)
@@ -97,10 +99,10 @@ def _axis(key: str, node: Node, problems: Problems) -> tuple[int, Iterator[Node]
         problems.add(node.place, key, "the list is empty. Give at least one value.")
         return None
     values = node.value if isinstance(node.value, list) else [node]
-    return len(values), iter(values)
+    return len(values), lambda: values
 
 
-def _range(key: str, node: Node, problems: Problems) -> tuple[int, Iterator[Node]] | None:
+def _range(key: str, node: Node, problems: Problems) -> _Axis | None:
     before, given = len(problems.found), node.value
     refuse = partial(problems.add, node.place)
     if not check_keys(node, _RANGE_KEYS, f"{key}.", problems):
@@ -110,6 +112,8 @@ def _range(key: str, node: Node, problems: Problems) -> tuple[int, Iterator[Node
             key, f"the range lacks {' and '.join(missing)}. Write {{from: 0, to: 1, points: 5}}."
         )
         return None
+    for name in _RANGE_KEYS[:3] if key in WHOLE_KEYS else ["points"]:
+        refuse_thousands(f"{key}.{name}", given[name], problems)
     ends = []
     for name in ("from", "to"):
         try:
@@ -126,8 +130,8 @@ def _range(key: str, node: Node, problems: Problems) -> tuple[int, Iterator[Node
         refuse(key, "a log range cannot reach 0. Use from and to above 0, or a linear scale.")
     if points is None or len(ends) < 2 or len(problems.found) > before:
         return None
-    values = spaced(ends[0], ends[1], points, log=scale == "log", whole=key in WHOLE_KEYS)
-    return points, (Node(value, node.place) for value in values)
+    values = partial(spaced, ends[0], ends[1], points, log=scale == "log", whole=key in WHOLE_KEYS)
+    return points, lambda: (Node(value, node.place) for value in values())
 
 
 def spaced(start: float, end: float, points: int, *, log: bool, whole: bool) -> Iterator[float]:

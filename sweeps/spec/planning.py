@@ -2,6 +2,7 @@
 
 import logging
 import unicodedata
+from dataclasses import replace
 from typing import Any
 
 import yaml
@@ -9,9 +10,11 @@ import yaml
 from sweeps.spec.document import Node, Place, Problems
 from sweeps.spec.limits import MAX_NAME_LENGTH, MAX_ROWS
 from sweeps.spec.panels import PanelSpec, read_panel
-from sweeps.spec.patients import DEFAULT_PATIENTS, Patients, read_patient_setting
-from sweeps.spec.source import Draft, Overrides, Spec, read_draft
-from sweeps.spec.values import Setting, check, nested, whole_number
+from sweeps.spec.patients import DEFAULT_PATIENTS, Cohort, read_cohort
+from sweeps.spec.source import SOURCE_KEY, Overrides, Spec, read_draft
+from sweeps.spec.surprises import implausible_patients, surprising_settings
+from sweeps.spec.tables.table import TooManyRows
+from sweeps.spec.values import Setting, check, nested, refuse_thousands, whole_number
 from tracking.plan import SINGLE_PANEL, Cell, Panel, Plan
 from twostep.engines.limits import refusals
 from twostep.errors import Problem, ScenarioError
@@ -44,30 +47,44 @@ def plan(spec: Spec, overrides: Overrides = ()) -> Plan:
     ]
     if not specs:
         unusable |= {"predictor.n", "world.covariates"} if draft.panels else set()
-        specs = [PanelSpec(SINGLE_PANEL, home, (), 1, lambda: iter([{}]), set(), None)]
+        specs = [PanelSpec(SINGLE_PANEL, home, (), 1, lambda _: iter([{}]), set(), None)]
 
-    # The size must be known before any cell is made. A file's row count waits for k, and so for
-    # the cells, but the limit on its size bounds it.
-    given = draft.own.get("patients", Node(DEFAULT_PATIENTS, home))
+    # Count before building: the patients need only the first cell, to know their covariates.
+    given = draft.own.setdefault("patients", Node(DEFAULT_PATIENTS, home))
     at_least = len(given.value) if isinstance(given.value, list) else whole_number(given, 1)
     _refuse_oversize(specs, at_least or 1, given, problems)
+    first = base | next(specs[0].cells(1), {})
+    covariates = first["world.covariates"].value if "world.covariates" in first else 1
+    cohort = None
+    if "world.covariates" not in unusable or not isinstance(given.value, list | dict):
+        try:
+            cohort = read_cohort(draft, covariates, MAX_ROWS // max(1, _cells(specs)), problems)
+        except TooManyRows as error:
+            _refuse_oversize(specs, error.rows, given, problems)
+    if cohort and isinstance(cohort.patients, list):
+        _refuse_oversize(specs, len(cohort.patients), given, problems)
     sizes: set[int] = set()
     panels = [_panel(panel, base, unusable | panel.unusable, sizes, problems) for panel in specs]
-    if "world.covariates" in unusable:
-        sizes.clear()
-    patients = _patients(given, draft, sizes, problems)
-    if isinstance(patients, list):
-        _refuse_oversize(specs, len(patients), given, problems)
+    if len(sizes) > 1 and isinstance(given.value, list | dict):
+        problems.add(
+            given.place,
+            "patients",
+            "these patients cannot serve cells that differ in world.covariates. "
+            "Give a number of patients to draw.",
+        )
     problems.raise_if_any()
-    assert patients is not None
+    assert cohort is not None
 
     for key, setting in base.items():
         if not setting.place.line and all(key in c.values for p in panels for c in p.cells):
             log.info(f"Setting {key} has no effect, because every cell sets it too.")
     values = _DEFAULTS.stated_values() | {key: setting.value for key, setting in base.items()}
-    return Plan(
-        name, seed, values, panels, patients, _resolved(name, seed, values, patients, specs)
-    )
+    text = _resolved(name, seed, values, cohort, specs)
+    made = Plan(name, seed, values, panels, cohort.patients, text, columns=cohort.columns)
+    notices = (*cohort.notices, *implausible_patients(made))
+    for notice in (*notices, *surprising_settings(made)):
+        log.warning(notice)
+    return replace(made, notices=notices)
 
 
 def _name(text: str | None, place: Place, key: str, problems: Problems) -> str:
@@ -80,13 +97,14 @@ def _name(text: str | None, place: Place, key: str, problems: Problems) -> str:
 
 def _seed(node: Node, problems: Problems) -> int:
     seed = whole_number(node, 0)
+    refuse_thousands("seed", node, problems)
     if seed is None or seed >= 2**64:
         problems.add(node.place, "seed", "use a whole number from 0 to 2^64 − 1.")
     return seed or 0
 
 
 def _refuse_oversize(specs: list[PanelSpec], patients: int, node: Node, problems: Problems) -> None:
-    cells = sum(panel.size for panel in specs)
+    cells = _cells(specs)
     if cells * patients > MAX_ROWS:
         largest = max(specs, key=lambda panel: panel.size)
         blamed = (largest.place, f"panels.{largest.name}")
@@ -96,6 +114,10 @@ def _refuse_oversize(specs: list[PanelSpec], patients: int, node: Node, problems
             f"{MAX_ROWS:,} tasks. Use fewer values or patients, or split the sweep.",
         )
         problems.raise_if_any()
+
+
+def _cells(specs: list[PanelSpec]) -> int:
+    return sum(panel.size for panel in specs)
 
 
 def _count(number: int) -> str:
@@ -111,7 +133,7 @@ def _panel(
 ) -> Panel:
     """Also adds each cell's number of covariates to `sizes`."""
     cells = []
-    for count, own in enumerate(spec.cells()):
+    for count, own in enumerate(spec.cells(None)):
         if problems.found and count > _CELLS_CHECKED_IN_A_WRONG_SPEC:
             break
         settings = base | own
@@ -133,29 +155,18 @@ def _place_of(fault: Problem, *layers: dict[str, Setting]) -> Place | None:
     return next((layer[key].place for layer in layers for key in keys if key in layer), None)
 
 
-def _patients(node: Node, draft: Draft, sizes: set[int], problems: Problems) -> Patients | None:
-    is_drawn = not isinstance(node.value, list | dict)
-    if is_drawn or len(sizes) == 1:
-        return read_patient_setting(node, draft.folders, min(sizes, default=1), problems)
-    if sizes:
-        problems.add(
-            node.place,
-            "patients",
-            "these patients cannot serve cells that differ in world.covariates. "
-            "Give a number of patients to draw.",
-        )
-    return None
-
-
 def _resolved(
-    name: str, seed: int, values: dict[str, Any], patients: Patients, specs: list[PanelSpec]
+    name: str, seed: int, values: dict[str, Any], cohort: Cohort, specs: list[PanelSpec]
 ) -> str:
+    patients = cohort.patients
     stated = {key: value for key, value in values.items() if value is not None}
     listed = (
         patients if isinstance(patients, int) else [p[0] if len(p) == 1 else p for p in patients]
     )
     panels = {panel.name: panel.written for panel in specs if panel.written is not None}
     document = {"name": name, "seed": seed, **nested(stated), "patients": listed, "panels": panels}
+    if cohort.columns or cohort.notices:
+        document[SOURCE_KEY] = {"columns": cohort.columns, "notices": cohort.notices}
     return yaml.dump(
         document, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None
     )

@@ -4,9 +4,11 @@ from typing import Any
 
 from sweeps.spec.limits import MAX_NAME_LENGTH
 from sweeps.spec.patients import DEFAULT_PATIENTS
+from sweeps.spec.source import SOURCE_KEY
 from twostep.scenario import KEYS, Scenario
 
 _NUMBER, _TEXT = {"type": "number"}, {"type": "string"}
+_TEXTS = {"type": "array", "items": _TEXT}
 
 
 def spec_schema() -> dict[str, Any]:
@@ -26,7 +28,7 @@ def spec_schema() -> dict[str, Any]:
         "name": {"type": "string", "maxLength": MAX_NAME_LENGTH},
         "seed": {"type": "integer", "minimum": 0, "default": 0},
         "patients": {
-            "description": "How many to draw from the world, a list of x, or a CSV or Excel file.",
+            "description": "How many to draw from the world, a list of x, or a table's file.",
             "default": DEFAULT_PATIENTS,
             "anyOf": [
                 {"type": "integer", "minimum": 1},
@@ -34,6 +36,8 @@ def spec_schema() -> dict[str, Any]:
                 _object(file | {"decimal": {"enum": [".", ","]}}, "file"),
             ],
         },
+        SOURCE_KEY: _object({"columns": _TEXTS, "notices": _TEXTS})
+        | {"description": "In a resolved spec: what was learnt in reading the patients' file."},
         "panels": {
             "description": "By name: keys with their values (a grid), or a list of cells.",
             "type": ["object", "null"],

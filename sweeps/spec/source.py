@@ -8,7 +8,15 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from sweeps.spec.decoding import decode, read_bytes
-from sweeps.spec.document import Node, Place, Problems, SpecError, from_python
+from sweeps.spec.document import (
+    Node,
+    Place,
+    Problems,
+    SpecError,
+    from_python,
+    refuse_repeats,
+    repeated,
+)
 from sweeps.spec.presets import PRESETS, preset_text
 from sweeps.spec.values import flatten
 from sweeps.spec.yaml_reader import parse_yaml
@@ -18,7 +26,8 @@ from twostep.scenario import KEYS, Scenario
 Spec: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 Overrides: TypeAlias = Mapping[str, Any] | Iterable[str]
 
-_OWN_KEYS = ("name", "seed", "patients", "panels")
+SOURCE_KEY = "patients_from"
+_OWN_KEYS = ("name", "seed", "patients", "panels", SOURCE_KEY)
 
 log = logging.getLogger("twostep")
 
@@ -28,7 +37,7 @@ class Draft:
     folders: list[Path]
     """Where to look for a file of patients."""
     own: dict[str, Node]
-    """name, seed and patients."""
+    """The keys that are neither panels nor a scenario's."""
     values: dict[str, Node] = field(default_factory=dict)
     panels: dict[str, Node] = field(default_factory=dict)
 
@@ -41,15 +50,22 @@ def read_draft(spec: Spec, overrides: Overrides, problems: Problems) -> Draft:
         )
     draft = Draft([folder], {"name": from_python(name, root.place)})
     entries = root.value or {}
+    if not entries and not isinstance(spec, Mapping):
+        log.warning(f"{spec} is empty, so every key has its default: the paper's.")
+    refuse_repeats(entries, problems)
     scenario = {key: node for key, node in entries.items() if _is_scenario_key(key)}
     draft.values = flatten(scenario, problems)
-    for key, node in entries.items():
-        if key not in scenario:
-            _assign(draft, key, node, problems)
+    others = [key for key in entries if key not in scenario]
+    for key in sorted(others, key=lambda key: key.count(".")):  # a whole before its parts
+        panel = key.removeprefix("panels.")
+        if panel != key and panel in draft.panels:
+            problems.add(entries[key].place, key, repeated(draft.panels[panel]))
+        _assign(draft, key, entries[key], problems)
     for key, node in _override_nodes(overrides, problems):
         _assign(draft, key, node, problems)
         if key in ("patients", "patients.file"):
             draft.folders.insert(0, Path())
+            draft.own.pop(SOURCE_KEY, None)
     return draft
 
 
@@ -80,9 +96,9 @@ def _texts(node: Node) -> Iterable[str]:
 
 def _override_nodes(overrides: Overrides, problems: Problems) -> Iterable[tuple[str, Node]]:
     if isinstance(overrides, Mapping):
-        yield from (
-            (key, from_python(value, Place("overrides"))) for key, value in overrides.items()
-        )
+        entries = from_python(overrides, Place("overrides")).value
+        refuse_repeats(entries, problems)
+        yield from entries.items()
         return
     for override in overrides:
         key, equals, text = (part.strip() for part in override.partition("="))

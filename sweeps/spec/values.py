@@ -1,5 +1,6 @@
 """Scenario keys in a spec, whether they are written nested or dotted."""
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -42,7 +43,10 @@ def check(key: str, node: Node, problems: Problems) -> Setting | None:
             problems.add(node.place, key, f"unknown key. {suggestion(key, sorted(valid))}")
             return None
     try:
-        return Setting(checked_value(key, node.plain()), node.place)
+        value = checked_value(key, node.plain())
+        if type(value) is int:
+            refuse_thousands(key, node, problems)
+        return Setting(value, node.place)
     except ScenarioError as error:
         for problem in error.problems:
             problems.add(node.place, key, problem.message)
@@ -58,6 +62,13 @@ def check_keys(node: Node, valid: Iterable[str], prefix: str, problems: Problems
             node.value[name].place, prefix + name, f"unknown key. {suggestion(name, names)}"
         )
     return not unknown
+
+
+def refuse_thousands(key: str, node: Node, problems: Problems) -> None:
+    """Where a whole number is due, 10.000 was more likely ten thousand than ten."""
+    if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text := node.text or ""):
+        fix = f"Write {text.replace('.', '')} or {text[:-4]}."
+        problems.add(node.place, key, f"{text} is ambiguous: its point could mark thousands. {fix}")
 
 
 def whole_number(node: Node, least: int) -> int | None:

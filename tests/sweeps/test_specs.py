@@ -169,6 +169,14 @@ BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{i + 1}: &a{i + 1} [{f'*a{i}, ' * 9}]\n" 
     ("text", "message"),
     [
         ("world.mu_a: 1\nworld: {mu_a: 2}", "line 2: world.mu_a: duplicate"),
+        ("patients.file: t.csv\npatients: 9", "line 2: patients: duplicate"),
+        ("patients: {file: a}\npatients.file: b", "line 2: patients.file: duplicate"),
+        ("panels.p.world.effect: [1]\npanels: {p: {world: {effect: [2]}}}", "line 2: .*duplicate"),
+        ("panels.p: {world.mu_a: [1]}\npanels: {p: {world.effect: [2]}}", "duplicate"),
+        ("panels.p.world.mu_a.to: 3\npanels.p: {world.mu_a: {to: 2}}", "duplicate"),
+        ("patients: 2.000", "2.000 is ambiguous"),
+        ("panels: {p: {predictor.n: [20.000]}}", "20.000 is ambiguous"),
+        ("panels: {p: {predictor.n: {from: 9, to: 20.000, points: 2}}}", "20.000 is ambiguous"),
         ("world:\n\tmu_a: 1", "line 2: .*not tabs"),
         ("world.mu_a: 1,5", "'1,5' is not a number"),
         ("world.mu_a: 1:30", "'1:30' is not a number"),
@@ -198,6 +206,26 @@ BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{i + 1}: &a{i + 1} [{f'*a{i}, ' * 9}]\n" 
 def test_refusals(plan, text, message):
     with pytest.raises(ValueError, match=message):
         plan(text)
+
+
+def test_dotted_and_nested_parts_add_up_in_any_order(plan):
+    made = plan("panels.a: {world.mu_a: [1]}\npanels: {b: [{world.mu_a: 1}], b.5: [{}]}")
+    assert [panel.name for panel in made.panels] == ["b", "b.5", "a"]
+    with pytest.raises(InputError, match="duplicate"):
+        sweeps.plan({}, {"world.mu_a": 1, "world": {"mu_a": 2}})
+
+
+@pytest.mark.parametrize(
+    ("text", "notice"),
+    [
+        ("# nothing yet", "is empty"),
+        ("decision.doses: [5, 1]", "flips the rule"),
+        ("world.covariates: 2\npanels: {p: {world.sigma_x: [9, 2]}}", "write [[9.0, 2.0]]"),
+    ],
+)
+def test_what_is_probably_not_meant_gets_a_notice(plan, caplog, text, notice):
+    plan(text)
+    assert notice in caplog.text
 
 
 def test_a_million_tasks_are_within_the_limits():

@@ -1,0 +1,65 @@
+"""Input that is allowed, and probably not what was meant."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from tracking.plan import Plan
+from twostep.arrays import Array
+from twostep.scenario import PER_COVARIATE, Scenario
+
+_WORLDS_ASKED = 25
+_FAR = 5  # standard deviations
+
+
+def implausible_patients(plan: Plan) -> Iterator[str]:
+    """A notice for each covariate with values that no world of the plan would readily produce."""
+    if isinstance(plan.patients, int):
+        return
+    x = np.array(plan.patients)
+    cells = [cell for _, cell in plan.distinct_cells]
+    asked = np.unique(np.linspace(0, len(cells) - 1, _WORLDS_ASKED).astype(int))
+    ranges = np.array([_usual_range(plan.scenario(cells[index])) for index in asked])
+    lows, highs = ranges[:, 0].min(axis=0), ranges[:, 1].max(axis=0)
+    for index, values in enumerate(x.T):
+        far = values[(values < lows[index]) | (values > highs[index])]
+        if not far.size:
+            continue
+        fits = np.flatnonzero((lows <= values.min()) & (values.max() <= highs))
+        examples = ", ".join(f"{value:.10g}" for value in dict.fromkeys(far[:3]))
+        yield (
+            f"For {far.size:,} of {len(values):,} patient(s), {plan.covariate_label(index)} is far "
+            f"outside what the world produces: {examples}, against {lows[index]:.3g} to "
+            f"{highs[index]:.3g}. "
+            + (
+                f"It would suit covariate {fits[0] + 1}: check the order of the columns."
+                if fits.size and far.size > len(values) / 2
+                else "Check the units, codes for missing values, and the world (world.mu_x)."
+            )
+        )
+
+
+def _usual_range(scenario: Scenario) -> Array:
+    world = scenario.world
+    mean, sd = (np.broadcast_to(value, world.covariates) for value in (world.mu_x, world.sigma_x))
+    return np.array([mean - _FAR * sd, mean + _FAR * sd])
+
+
+def surprising_settings(plan: Plan) -> Iterator[str]:
+    doses = (plan.value(cell, "decision.doses") for _, cell in plan.distinct_cells)
+    if falling := next((pair for pair in doses if pair[0] > pair[1]), None):
+        yield (
+            f"decision.doses falls from {falling[0]:g} to {falling[1]:g}, which flips the rule: "
+            f"{falling[0]:g} is the default, and {falling[1]:g} is given when lowering the dose is "
+            "expected to gain the threshold. Write the default dose first."
+        )
+    for panel in plan.panels:
+        covariates = plan.value(panel.cells[0], "world.covariates")
+        for key in panel.keys:
+            if covariates > 1 and key.split(".")[1] in PER_COVARIATE:
+                values = list(dict.fromkeys(plan.value(cell, key) for cell in panel.cells))
+                if len(values) == covariates and all(type(value) is float for value in values):
+                    yield (
+                        f"In the panel {panel.name}, {key} takes {covariates} values in turn, each "
+                        f"for all covariates. For one value a covariate, write {[values]}."
+                    )

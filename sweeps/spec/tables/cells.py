@@ -1,0 +1,181 @@
+"""What a cell means. Only its whole column can tell: the decimal mark, or which word is 1."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date, time, timedelta
+
+from twostep.settings import finite_number
+
+_OTHER = {".": ",", ",": "."}
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)  # 1,234: a thousand, or about one
+_FORMS = {
+    mark: re.compile(
+        rf"[-+]?((\d+|[1-9]\d{{0,2}}([ '{other}]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)(e[-+]?\d+)?",
+        re.ASCII,
+    )
+    for mark, other in _OTHER.items()
+}
+_TYPOGRAPHY = str.maketrans("−’", "-'", "\u200b")
+_MISSING = re.compile(r"|[-–—.?]+|#?n[./]?a\.?|<na>|nan|null|unknown|missing")
+_MEASUREMENT = re.compile(r"\W*\d[\d.,]*( .*|[^\W\d]{,2}|lbs|\W.*)|#.*[!?]|=.*|-?inf")  # <5, 70 kg
+_SPAN = re.compile(r"\d{1,3} ?[-–] ?\d{1,3}")
+_LOW = re.compile(r"no|n|nein|non|nee|false|neg(ative)?|absent|female|control|placebo|alive|low")
+_HIGH = re.compile(r"yes|y|ja|oui|true|pos(itive)?|present|male|treated|dead|died|high")
+_NEGATION = re.compile(r"(no|not|non|never|none|without)\b|un|non")
+_SAY_WHICH = 'Say which marks decimals with patients.decimal (--decimal for `fit`): "." or ",".'
+
+
+class Uncomputed:
+    """Stands for a formula whose value the workbook does not hold."""
+
+
+@dataclass
+class Column:
+    name: str
+    cells: Sequence[object]
+    """As the file has them."""
+    values: list[float] = field(default_factory=list)
+    """NaN where the value is missing or unreadable."""
+    levels: dict[float, str] = field(default_factory=dict)
+    """The word behind each value, in a column of categories."""
+    faults: dict[object, str] = field(default_factory=dict)
+    """Why a cell that is not missing has no value."""
+    notices: list[str] = field(default_factory=list)
+
+
+def folded(cell: object) -> str:
+    text = "" if cell is None else str(cell)
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
+    return " ".join(text.casefold().split())
+
+
+def is_number(cell: object) -> bool:
+    return bool(_marks(folded(cell)))
+
+
+def is_missing(cell: object) -> bool:
+    return bool(_MISSING.fullmatch(folded(cell)))
+
+
+def is_word(cell: object) -> bool:
+    """Whether it could name a column or a category."""
+    text = folded(cell)
+    is_value = _marks(text) or _MISSING.fullmatch(text) or _MEASUREMENT.fullmatch(text)
+    return isinstance(cell, str | bool) and not is_value
+
+
+def decimal_marks(cells: Iterable[object]) -> set[str]:
+    """The marks that some cell shows to be decimal."""
+    return {m[0] for cell in cells if isinstance(cell, str) and len(m := _marks(folded(cell))) == 1}
+
+
+def read_column(
+    name: str, cells: Sequence[object], decimal: str | None, likely: set[str]
+) -> Column:
+    """`likely` holds the decimal marks that the rest of the file speaks for."""
+    column = Column(name, cells)
+    present = {c: text for c in dict.fromkeys(cells) if not _MISSING.fullmatch(text := folded(c))}
+    words = (is_word(cell) or _SPAN.fullmatch(text) for cell, text in present.items())
+    if not any(map(_marks, present.values())) and any(words):
+        known = _categories(column, present)
+    else:
+        known = _numbers(column, present, decimal, likely)
+    column.values = [known.get(cell, math.nan) for cell in cells]
+    return column
+
+
+def apply_labels(column: Column, labels: Mapping[float, str]) -> None:
+    """Stata and SPSS store a category as a code with a label, and the label may be a number."""
+    meant = {code: math.nan for code, label in labels.items() if is_missing(label)}
+    labels = {code: label for code, label in sorted(labels.items()) if code not in meant}
+    codes = {value for value in column.values if value == value} - meant.keys()
+    if codes <= labels.keys():
+        if all(re.fullmatch(r"-?\d+(\.\d+)?", label) for label in labels.values()):
+            meant |= {code: float(label) for code, label in labels.items()}
+        elif len(labels) == 2:
+            meant |= dict(zip(labels, (0.0, 1.0), strict=True))
+        column.levels = {meant.get(code, code): label for code, label in labels.items()}
+    else:
+        column.notices += [
+            f"{code:g} has the label {labels[code]!r}, and was read as a number."
+            for code in sorted(codes & labels.keys())[:5]
+        ]
+    column.values = [meant.get(value, value) for value in column.values]
+
+
+def _categories(column: Column, present: dict[object, str]) -> dict[object, float]:
+    order = sorted(set(present.values()), key=lambda word: (_polarity(word), word))
+    if len(order) > 2:
+        order.sort()
+    first = int(len(order) == 1 and _polarity(order[0]) > 0)
+    codes = {word: float(code) for code, word in enumerate(order, first)}
+    for cell, word in present.items():
+        if word == folded(column.name):
+            column.faults[cell] = "the header is repeated here, or is itself a value. Keep one."
+        elif len(order) == 1 and not _polarity(word):
+            column.faults[cell] = f"{cell!r:.60} is not a number, nor one of two words."
+        else:
+            column.levels.setdefault(codes[word], str(cell).strip())
+    column.levels = dict(sorted(column.levels.items()))
+    return {cell: codes[word] for cell, word in present.items() if cell not in column.faults}
+
+
+def _polarity(word: str) -> int:
+    if _HIGH.fullmatch(word) or word == "m":
+        return 1
+    return -1 if _LOW.fullmatch(word) or word == "f" or _NEGATION.match(word) else 0
+
+
+def _numbers(
+    column: Column, present: dict[object, str], decimal: str | None, likely: set[str]
+) -> dict[object, float]:
+    marks = {text: _marks(text) for cell, text in present.items() if isinstance(cell, str)}
+    decisive = [(text, found[0]) for text, found in marks.items() if len(found) == 1]
+    mark = decimal or (decisive[0][1] if decisive else None)
+    grouped = decimal is not None or any(_OTHER[m] in text for text, m in decisive if m == mark)
+    unsure = [text for text in marks if "." in text and _EITHER.fullmatch(text)]
+    # No program writes 950 beside 3.250, unless the point marks thousands.
+    clash = any(text.endswith("0") for text in unsure) and any(map(str.isdigit, marks))
+    if mark is None and (likely == {"."} or not (likely or clash)):
+        mark = "."
+        if unsure and not likely:
+            column.notices.append(f"the point in {unsure[0]} was read as decimal. {_SAY_WHICH}")
+    known = {}
+    for cell, text in present.items():
+        try:
+            known[cell] = _number(cell, text, marks.get(text, []), mark, grouped)
+        except ValueError as error:
+            column.faults[cell] = str(error)
+    return known
+
+
+def _number(cell: object, text: str, marks: list[str], mark: str | None, grouped: bool) -> float:
+    if isinstance(cell, date | time | timedelta):
+        raise ValueError(f"the cell is a date or a time ({cell}), not a number. Type it again.")
+    if cell is Uncomputed:
+        raise ValueError(
+            "this formula was never computed, so it is not a number yet. Open the workbook in a "
+            "spreadsheet program, recalculate it and save it."
+        )
+    if marks and isinstance(cell, str):
+        either = _EITHER.fullmatch(text)
+        if either and either[1] != mark and not grouped:
+            raise ValueError(
+                f"{cell!r} is ambiguous: its {either[1]!r} could mark decimals or thousands. "
+                + _SAY_WHICH
+            )
+        mark = mark or "."
+        if mark not in marks:
+            raise ValueError(
+                f"{cell!r} does not use the column's decimal mark, {mark!r}. Use one throughout."
+            )
+        cell = float(re.sub(f"[ '{_OTHER[mark]}]", "", text).replace(",", "."))
+    return finite_number(cell)
+
+
+def _marks(text: str) -> list[str]:
+    return [mark for mark, form in _FORMS.items() if form.fullmatch(text)]

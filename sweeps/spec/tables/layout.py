@@ -1,0 +1,173 @@
+"""Where a grid has its header, and which fields of a row are the columns asked for."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any
+
+from sweeps.spec.tables.cells import folded, is_number, is_word
+from sweeps.spec.tables.grids import Grid
+from twostep.errors import InputError
+
+_IDENTIFIER = re.compile(
+    r"(^|_)(ids?|no|nr|seqn|mrn|row|key)$|^id_|^(index|number|pid)$"
+    r"|^(patient|subject|participant|record|case|study)_?(id|number|num)?$"
+)
+
+
+@dataclass
+class Layout:
+    grid: Grid
+    header: int
+    """The row's number in the file; 0 if there is none."""
+    names: list[str]
+    """One for each field of a row, empty where a field has none."""
+    used: list[int] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
+
+    @property
+    def sample(self) -> list[list[Any]]:
+        return [cells for number, cells in self.grid.head if number > self.header]
+
+    def fault(self, cells: list[Any] | None) -> str | None:
+        if cells is None:
+            return "a quotation mark is not closed. Close or remove it."
+        width = len(self.names)
+        if self.grid.sheet is not None or (len(cells) >= width and not any(cells[width:])):
+            return None
+        if len(cells) <= max(self.used, default=0):
+            return "a value is missing. Fill it in, or remove the row."
+        return (
+            f"{len(cells)} fields where the header has {width}. Put quotes around values that "
+            f"hold {self.grid.delimiter!r}, and keep empty fields."
+        )
+
+
+def plain_name(name: str) -> str:
+    """A column's name with only letters, digits and single underscores: größe_cm."""
+    letters = unicodedata.normalize("NFKD", name.lower())
+    letters = re.sub("(?<=[a-z])[\u0300-\u036f]+", "", letters)  # accents on Latin letters
+    return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", letters)).strip("_")
+
+
+def names_an_identifier(name: str) -> bool:
+    return bool(_IDENTIFIER.search(plain_name(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))))
+
+
+def positions(wanted: Sequence[str], names: Sequence[str]) -> list[int] | None:
+    """Case and spacing never matter. Accents and punctuation do only where they tell two apart."""
+    found = []
+    for name in wanted:
+        for key in (folded, plain_name):
+            if matches := [i for i, own in enumerate(names) if own and key(own) == key(name) != ""]:
+                break
+        else:
+            return None
+        found.append(matches)
+    for name, matches in zip(wanted, found, strict=True):
+        if len(matches) > 1:
+            raise InputError(f"two columns are named {name!r}. Rename one.")
+    return [matches[0] for matches in found]
+
+
+def find_named(grid: Grid, wanted: Sequence[str]) -> Layout | None:
+    layout = None
+    for number, cells in grid.head:
+        try:
+            used = positions(wanted, _names(cells))
+        except InputError as error:
+            raise InputError(f"row {number}: {error}") from None
+        if used is not None:  # an earlier match was a title
+            layout = Layout(grid, number, _names(cells), used)
+        elif layout and (len(layout.names) <= len(cells) or any(map(is_number, cells))):
+            break
+    if layout is None:
+        return None
+    above = [(n, cells) for n, cells in grid.head if n < layout.header]
+    if skipped := [n for n, c in above if all(i < len(c) and is_number(c[i]) for i in layout.used)]:
+        layout.notices.append(f"row {skipped[0]} is above the header, and was not read.")
+    return _with_row_names(layout)
+
+
+def find_unnamed(grid: Grid) -> Layout | None:
+    """With no names to look for, the header is the first full row of words above the values."""
+    if not grid.head:
+        return None
+    rows = [_names(cells) for _, cells in grid.head]
+    words = [all(is_word(cell) for cell in row if cell) for row in rows]
+    index = words.index(False) - 1 if False in words else len(rows) - 1
+    while index > 0 and not _is_title(grid, index - 1):
+        index -= 1
+    notices = []
+    if index > 0 and len(rows[index - 1]) == len(rows[index]):
+        number = grid.head[index][0]
+        notices.append(f"row {number} was taken for the header, and what is above it for a title.")
+    if index < 0 and _is_numbered(rows):
+        index = 0
+        if rows[0][0]:
+            notices.append("its first row counts from 0, and was taken for pandas' column names.")
+    if index < 0:
+        names = [str(i + 1) if name else "" for i, name in enumerate(rows[0])]
+        layout = Layout(grid, 0, names, [], ["no header was found, so its first row is a patient."])
+    else:
+        layout = _with_row_names(Layout(grid, grid.head[index][0], rows[index], [], notices))
+    layout.used = [i for i, name in enumerate(layout.names) if name]
+    return layout
+
+
+def _is_title(grid: Grid, index: int) -> bool:
+    """Otherwise the row below is a patient with words for values, which must not be skipped."""
+    (number, upper), (below, lower) = grid.head[index : index + 2]
+    if grid.sheet is None and len(upper) != len(lower):
+        return True
+    upper, lower = (list(filter(None, _names(cells))) for cells in (upper, lower))
+    length = [len(re.sub(r"[(\[].*", "", cells[0]).split()) for cells in (upper, lower)]
+    return len(upper) < len(lower) or (
+        len(upper) == 1 and (below > number + 1 or length[0] > length[1])
+    )
+
+
+def _is_numbered(rows: list[list[str]]) -> bool:
+    """pandas names the columns 0, 1, ... when they have no names, and its index nothing."""
+    names = rows[0][not rows[0][0] :]
+    could_be_data = rows[0][0] and any(row[0] in ("0", "1") for row in rows[1:])
+    return len(rows) > 1 and names == list(map(str, range(len(names)))) and not could_be_data
+
+
+def _with_row_names(layout: Layout) -> Layout:
+    """R's write.table starts each row with its name, for which the header has no field."""
+    rows, grid = layout.sample, layout.grid
+    width = next(len(cells) for number, cells in grid.head if number == layout.header)
+    if grid.sheet is not None or not rows or any(len(cells) != width + 1 for cells in rows):
+        return layout
+    firsts = [cells[0] for cells in rows]
+    counts = firsts == list(map(str, range(1, len(rows) + 1)))
+    own_counter = names_an_identifier(layout.names[0])
+    if not any(cells[-1] for cells in rows):  # or else each row ends with a delimiter
+        named = (counts or grid.quoted) and not own_counter and grid.delimiter != " "
+    elif grid.quoted:
+        named = True
+    elif grid.delimiter == ",":  # or else the commas are decimal
+        named = counts and len(rows) > 1 and not own_counter
+    elif grid.delimiter == " " and width == 1:  # or else the spaces mark thousands
+        numbers = all(re.fullmatch(r"\d{1,9}", first) and is_number(last) for first, last in rows)
+        named = counts or (numbers and all(int(a) < int(b) for a, b in pairwise(firsts)))
+    else:
+        named = True
+    if named and len(set(firsts)) == len(firsts):
+        layout.names, layout.used = ["", *layout.names], [i + 1 for i in layout.used]
+        if not grid.quoted or not any(cells[-1] for cells in rows):
+            layout.notices.append(
+                "each row has one field more than the header, so the first was taken for a row "
+                "name, as R writes them. If it is not, give each field a name in the header."
+            )
+    return layout
+
+
+def _names(cells: list[Any]) -> list[str]:
+    names = [str(cell).strip() if folded(cell) else "" for cell in cells]
+    while len(names) > 1 and not names[-1]:
+        names.pop()
+    return names

@@ -1,0 +1,263 @@
+"""Named columns from a table. What could be read in two ways is refused, or gets a notice."""
+
+import gzip
+import io
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from sweeps.spec.decoding import WINDOWS_WESTERN, decode, read_bytes
+from sweeps.spec.limits import MAX_ROWS, MAX_UNPACKED_BYTES
+from sweeps.spec.tables import grids
+from sweeps.spec.tables.cells import (
+    Column,
+    apply_labels,
+    decimal_marks,
+    folded,
+    is_number,
+    read_column,
+)
+from sweeps.spec.tables.layout import Layout, find_named, find_unnamed, positions
+from sweeps.spec.tables.summary_rows import summary_rows
+from sweeps.spec.tables.typed_files import TypedFile, open_typed
+from twostep.errors import InputError, suggestion
+
+# Only a column's name can differ between these, so the right one is the one that spells it.
+_CODE_PAGES = f"{WINDOWS_WESTERN} cp1250 cp1251 cp1253 cp1254 cp932 gbk mac_roman cp850".split()
+_PANDAS_INDEX = ("index", "__index_level_0__")
+_MOST_LISTED = 20
+
+
+@dataclass(frozen=True)
+class TableRequest:
+    path: Path
+    columns: tuple[str, ...] | int
+    """Their names, or how many there are in a table that holds nothing else."""
+    sheet: str | None = None
+    decimal: str | None = None
+    most_rows: int = MAX_ROWS
+
+
+@dataclass
+class Table:
+    path: Path
+    rows: Sequence[int]
+    """Each row's number in the file."""
+    columns: list[Column]
+    notices: list[str] = field(default_factory=list)
+    faults: dict[int, str] = field(default_factory=dict)
+    """By row number. A missing value is no fault here: that is for the caller to say."""
+
+    def raise_faults(self) -> None:
+        listed = sorted(self.faults)[:_MOST_LISTED]
+        lines = [f"{self.path}, row {number}: {self.faults[number]}" for number in listed]
+        if len(self.faults) > len(listed):
+            lines.append(f"... and {len(self.faults) - len(listed):,} more rows")
+        if lines:
+            raise InputError("\n    ".join(lines))
+        if not self.rows:
+            raise InputError(f"{self.path} has no patients below its header. Add a row for each.")
+
+
+class TooManyRows(InputError):
+    def __init__(self, request: TableRequest, rows: int) -> None:
+        super().__init__(f"{request.path} is over the limit of {request.most_rows:,} rows.")
+        self.rows = rows
+
+
+def read_table(request: TableRequest) -> Table:
+    """The caller adds faults of its own, and then calls `raise_faults`."""
+    data, path = read_bytes(request.path), request.path
+    if data.startswith(b"\x1f\x8b"):
+        with grids.reading(path, "gzip file"):
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_UNPACKED_BYTES + 1)
+        grids.refuse_if_huge(path, len(data))
+    labels: list[Any] = []
+    if typed := open_typed(data, path):
+        table = _from_typed(typed, request)
+    elif data.startswith((b"PK\x03\x04", grids.OLD_EXCEL)):
+        table, labels = _from_grid(_in_workbook(data, request), request)
+    else:
+        table, labels = _from_grid(_in_text(data, request), request)
+    for column in table.columns:
+        table.notices += [f"in column {column.name!r}, {notice}" for notice in column.notices]
+        for number, cell in zip(table.rows, column.cells, strict=True):
+            if cell in column.faults:
+                table.faults.setdefault(number, f"column {column.name!r}: {column.faults[cell]}")
+    for position, reason, certain in summary_rows(table.columns, labels):
+        if certain:
+            table.faults[table.rows[position]] = f"{reason} and not a patient. Remove it."
+        else:
+            table.notices.append(
+                f"row {table.rows[position]} was read as a patient, but {reason}. "
+                "Remove it if it is a summary."
+            )
+    table.notices = [f"In {path.name}, {notice}" for notice in table.notices]
+    return table
+
+
+def _from_typed(file: TypedFile, request: TableRequest) -> Table:
+    if isinstance(request.columns, int):
+        used = [i for i, name in enumerate(file.names) if name not in _PANDAS_INDEX]
+    else:
+        used = positions(request.columns, file.names) or []
+    if not _is_enough(used, request):
+        raise _not_found(file.names, request)
+    names = [file.names[index] for index in used]
+    if (count := file.rows or len(file.column(names[0]))) > request.most_rows:
+        raise TooManyRows(request, count)
+    columns = [read_column(name, file.column(name), request.decimal, set()) for name in names]
+    for column in columns:
+        if column.name in file.labels:
+            apply_labels(column, file.labels[column.name])
+    return Table(request.path, range(1, len(columns[0].cells) + 1), columns)
+
+
+def _from_grid(layout: Layout, request: TableRequest) -> tuple[Table, list[Any]]:
+    """Also each row's label: its cell in the first column that is not in use."""
+    grid, width = layout.grid, len(layout.names)
+    if grid.most_rows > request.most_rows + layout.header:
+        count = sum(n > layout.header and grids.is_filled(cells or []) for n, cells in grid.rows())
+        if count > request.most_rows:
+            raise TooManyRows(request, count)
+    kept = [*layout.used, *islice((i for i in range(width) if i not in layout.used), 1)]
+    cells: list[list[Any]] = [[] for _ in kept]
+    rows, faults, empty, joined = [], {}, [], []
+    for number, row in grid.rows():
+        if number <= layout.header and row is not None:
+            continue
+        if row is not None and not grids.is_filled(row):
+            # Only where the row could be a patient of whom nothing is known.
+            if width == 1 or (len(row) > 1 and grid.sheet is None):
+                empty.append((number, row == [""]))
+        elif (fault := layout.fault(row)) or row is None:
+            faults[number] = str(fault)
+        else:
+            rows.append(number)
+            for index, column in zip(kept, cells, strict=True):
+                column.append(row[index] if index < len(row) else None)
+            if grid.delimiter and "\n" in "".join(row) and _holds_rows(row, grid.delimiter):
+                joined.append(number)
+    notices = list(layout.notices)
+    for numbers, what in (
+        ([n for n, quoted in empty if quoted or n < (rows or [0])[-1]], "empty, and left out."),
+        (sorted(grid.hidden.intersection(rows)), "hidden in the sheet, and used all the same."),
+        (joined, "joined to what looks like the next row by quotation marks. Check them."),
+    ):
+        if numbers:
+            notices.append(f"{row_list(numbers)} {'is' if len(numbers) == 1 else 'are'} {what}")
+    likely = decimal_marks(cell for row in layout.sample for cell in row[:50])
+    # Semicolons come from places where 1.234 can be a thousand, and commas from the others.
+    likely = {";": {","}, ",": likely or {"."}}.get(grid.delimiter or "", likely)
+    columns = [
+        read_column(layout.names[index], column, request.decimal, likely)
+        for index, column in zip(layout.used, cells, strict=False)
+    ]
+    labels = cells[-1] if len(kept) > len(columns) else []
+    return Table(request.path, rows, columns, notices, faults), labels
+
+
+def row_list(numbers: Sequence[int]) -> str:
+    more = f" and {len(numbers) - 5:,} more" if len(numbers) > 5 else ""
+    return f"row{'s' if len(numbers) > 1 else ''} {', '.join(map(str, numbers[:5]))}{more}"
+
+
+def _holds_rows(row: list[str], delimiter: str) -> bool:
+    return any("\n" in cell and cell.count(delimiter) >= len(row) - 1 for cell in row)
+
+
+def _in_text(data: bytes, request: TableRequest) -> Layout:
+    is_ascii = isinstance(request.columns, int) or all(map(str.isascii, request.columns))
+    first: list[grids.Grid] = []
+    for code_page in _CODE_PAGES[: 1 if is_ascii else None]:
+        splits = grids.text_grids(decode(data, request.path, code_page)[0])
+        first = first or splits
+        if layout := _best_split(list(_layouts(splits, request)), request):
+            if not _is_enough(layout.used, request):
+                raise _not_found(layout.names, request)
+            return layout
+    layout = _best_split([found for grid in first if (found := find_unnamed(grid))], request)
+    raise _not_found(layout.names if layout else [], request)
+
+
+def _best_split(layouts: list[Layout], request: TableRequest) -> Layout | None:
+    """The first delimiter that splits the header and fits most rows. Else there is one column."""
+
+    def rank(layout: Layout) -> tuple[int, int]:
+        rows, delimiter = layout.sample, layout.grid.delimiter
+        misfits = sum(layout.fault(cells) is not None for cells in rows)
+        if len(layout.names) == 1:
+            return 2, misfits
+        if delimiter == request.decimal and not (layout.header and all(layout.names)):
+            return 3, misfits
+        return int(delimiter == " "), misfits
+
+    def is_possible(layout: Layout) -> bool:
+        grid, rows = layout.grid, layout.sample
+        if grid.delimiter == " ":  # most spaces are within a name or a value
+            fitting = sum(layout.fault(cells) is None for cells in rows)
+            return len(layout.names) > 1 and 2 * fitting >= max(1, len(rows))
+        header = next(cells for number, cells in grid.head if number >= layout.header)
+        return grid.delimiter == grids.NO_DELIMITER or max(len(header), len(layout.names)) > 1
+
+    return min(filter(is_possible, layouts), key=rank, default=None)
+
+
+def _in_workbook(data: bytes, request: TableRequest) -> Layout:
+    sheets = grids.sheet_grids(data, request.path)
+    if request.sheet is not None:
+        titles = [str(grid.sheet) for grid in sheets]
+        sheets = [grid for grid in sheets if folded(grid.sheet) == folded(request.sheet)]
+        if not sheets:
+            fix = suggestion(request.sheet, titles)
+            raise InputError(f"{request.path} has no sheet {request.sheet!r}. {fix}")
+    layouts = [found for found in _layouts(sheets, request) if _is_enough(found.used, request)]
+    # A codebook names the columns too, but has no numbers below them.
+    layouts = [layout for layout in layouts if _has_numbers(layout)] or layouts
+    if len(layouts) > 1:
+        titles = [repr(layout.grid.sheet) for layout in layouts]
+        raise InputError(
+            f"{request.path} has patients on the sheets {', '.join(titles)}. "
+            "Choose one with patients.sheet (--sheet for `fit`)."
+        )
+    if not layouts:
+        headers = [found.names for grid in sheets if (found := find_unnamed(grid))]
+        raise _not_found(max(headers, key=len, default=[]), request)
+    return layouts[0]
+
+
+def _layouts(candidates: list[grids.Grid], request: TableRequest) -> Iterator[Layout]:
+    for grid in candidates:
+        try:
+            wanted = request.columns
+            layout = find_unnamed(grid) if isinstance(wanted, int) else find_named(grid, wanted)
+        except InputError as error:
+            raise InputError(f"{request.path}, {error}") from None
+        if layout:
+            yield layout
+
+
+def _has_numbers(layout: Layout) -> bool:
+    return any(is_number(row[i]) for row in layout.sample for i in layout.used if i < len(row))
+
+
+def _is_enough(used: list[int], request: TableRequest) -> bool:
+    wanted = request.columns
+    return len(set(used)) == (wanted if isinstance(wanted, int) else len(wanted))
+
+
+def _not_found(names: list[str], request: TableRequest) -> InputError:
+    names, path = list(filter(None, names)), request.path
+    if not names:
+        return InputError(f"{path} is empty. Add a header and a row for each patient.")
+    if isinstance(request.columns, int):
+        return InputError(
+            f"{path} has the columns {names!r:.300}, and the world has {request.columns} "
+            "covariate(s). Say which to use with patients.columns."
+        )
+    for name in request.columns:
+        if not positions([name], names):
+            return InputError(f"{path} has no column {name!r}. {suggestion(name, names):.400}")
+    return InputError(f"{path}: {request.columns!r:.300} names one column twice. Name each once.")
