@@ -9,8 +9,8 @@ from twostep.version import __version__
 
 if TYPE_CHECKING:
     from twostep.belief_update import posterior
+    from twostep.engines.linear.reduced_plate import sample_fitted_models, sample_plate
     from twostep.inference_model import posterior_predictive, prior_predictive
-    from twostep.reduced_plate import sample_fitted_models, sample_plate
     from twostep.scenario import Scenario
     from twostep.support_effect import simulate
 
@@ -35,8 +35,8 @@ __getattr__ = lazy_exports(
         "posterior": "belief_update",
         "posterior_predictive": "inference_model",
         "prior_predictive": "inference_model",
-        "sample_fitted_models": "reduced_plate",
-        "sample_plate": "reduced_plate",
+        "sample_fitted_models": "engines.linear.reduced_plate",
+        "sample_plate": "engines.linear.reduced_plate",
         "simulate": "support_effect",
     },
 )

@@ -6,12 +6,12 @@ from typing import Any
 import xarray
 from numpy.typing import ArrayLike
 
-from twostep.beliefs import draw_parameters, prior_beliefs
 from twostep.engines import engine_for
-from twostep.engines.libraries import arviz
+from twostep.engines.linear.libraries import arviz
 from twostep.inference_model import as_dataset, predictive
 from twostep.observations import engine_stream, observe
 from twostep.scenario import Scenario
+from twostep.worlds.linear.beliefs import draw_parameters, prior_beliefs
 
 
 def posterior(

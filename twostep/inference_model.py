@@ -9,11 +9,11 @@ import numpy as np
 import xarray
 from numpy.typing import ArrayLike
 
-from twostep.beliefs import draw_parameters, prior_beliefs
 from twostep.errors import InputError
-from twostep.historical_model import Parameters, draw_records
 from twostep.observations import covariate_rows
 from twostep.scenario import PARAMETERS, PER_COVARIATE, Scenario
+from twostep.worlds.linear.beliefs import draw_parameters, prior_beliefs
+from twostep.worlds.linear.historical_model import Parameters, draw_records
 
 
 def prior_predictive(

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from twostep.arrays import Array
+from twostep.engines.linear.reduced_plate import sample_fitted_models
 from twostep.errors import InputError
-from twostep.historical_model import draw_records, true_parameters
-from twostep.prediction_model import FittedModel, fit
-from twostep.reduced_plate import sample_fitted_models
 from twostep.scenario import Scenario
 from twostep.settings import MAX_MAGNITUDE
+from twostep.worlds.linear.historical_model import draw_records, true_parameters
+from twostep.worlds.linear.prediction_model import FittedModel, fit
 
 MAX_EXPLICIT_ROWS = 2000  # above this, the predictor comes from the reduced plate
 

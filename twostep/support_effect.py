@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 from twostep.decision_rule import choose_dose, dose_gap
 from twostep.engines import engine_for
 from twostep.errors import InputError
-from twostep.historical_model import expected_outcome, true_parameters
 from twostep.observations import engine_stream, observe
 from twostep.result import Result
 from twostep.scenario import Scenario
+from twostep.worlds.linear.historical_model import expected_outcome, true_parameters
 
 
 def simulate(

@@ -3,8 +3,8 @@ import pytest
 
 import twostep
 from tests.support.references import PREDICTION, X
-from twostep.engines import exact
 from twostep.engines.limits import THREADS_VARIABLE
+from twostep.engines.linear import exact
 
 
 def simulate(values, x=X, prediction=PREDICTION, **arguments):
@@ -126,7 +126,7 @@ def test_poor_diagnostics_get_a_second_attempt_and_then_a_flag():
 
 
 def test_a_sampler_in_the_wrong_mode_is_flagged(monkeypatch):
-    from twostep.engines import nuts
+    from twostep.engines.linear import nuts
 
     def only_the_minor_mode(space, scan, finely):
         return fold(space, scan._replace(modes=[min(scan.modes)]), finely=False)

@@ -5,14 +5,14 @@ import pytest
 from scipy.special import logsumexp
 
 from twostep import Scenario
-from twostep.beliefs import prior_beliefs
-from twostep.engines.effect_scan import scan_effect
-from twostep.engines.folding import fold
-from twostep.engines.fused_density import density_function, pack
-from twostep.engines.standard_space import StandardSpace
-from twostep.evidence import condense
-from twostep.likelihood import log_posterior
+from twostep.engines.linear.effect_scan import scan_effect
+from twostep.engines.linear.evidence import condense
+from twostep.engines.linear.folding import fold
+from twostep.engines.linear.fused_density import density_function, pack
+from twostep.engines.linear.likelihood import log_posterior
+from twostep.engines.linear.standard_space import StandardSpace
 from twostep.observations import observe
+from twostep.worlds.linear.beliefs import prior_beliefs
 
 UNSURE = {
     "predictor.n": 9,

@@ -3,7 +3,7 @@ import pytest
 
 import twostep
 from tests.support.explicit import NAMES, weighted_worlds
-from twostep.engines.libraries import arviz
+from twostep.engines.linear.libraries import arviz
 
 # Noise this large lets brute force keep enough of its draws.
 UNSURE = {

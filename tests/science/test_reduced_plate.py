@@ -4,8 +4,8 @@ from scipy.stats import ks_2samp, kstest
 
 import twostep
 from tests.support.explicit import NAMES, fit_training_sets
-from twostep.historical_model import Records, true_parameters
-from twostep.prediction_model import fit
+from twostep.worlds.linear.historical_model import Records, true_parameters
+from twostep.worlds.linear.prediction_model import fit
 
 DRAWS = 6000
 FALSE_ALARM = 1e-5  # for each of about 200 comparisons

@@ -12,4 +12,4 @@ def engine_for(scenario: Scenario) -> Engine:
     """The scenario's engine, or a ScenarioError that says why it cannot serve."""
     if problems := refusals(scenario):
         raise ScenarioError(problems)
-    return import_module(f"{__name__}.{scenario.inference.engine.replace('-', '_')}")
+    return import_module(f"{__name__}.linear.{scenario.inference.engine.replace('-', '_')}")

@@ -6,9 +6,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from twostep.historical_model import Parameters
 from twostep.observations import Observations
 from twostep.scenario import Scenario
+from twostep.worlds.linear.historical_model import Parameters
 
 
 class Diagnostics(NamedTuple):

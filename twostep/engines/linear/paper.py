@@ -12,16 +12,16 @@ from typing import Any
 import numpy as np
 
 from twostep.arrays import Tensor
-from twostep.beliefs import Beliefs, prior_beliefs
-from twostep.engines import exact
-from twostep.engines.cross_check import checked_against
 from twostep.engines.interface import Update
-from twostep.engines.libraries import pm
-from twostep.engines.sampling import diagnose, summarise, until_healthy
-from twostep.historical_model import Parameters
+from twostep.engines.linear import exact
+from twostep.engines.linear.cross_check import checked_against
+from twostep.engines.linear.libraries import pm
+from twostep.engines.linear.sampling import diagnose, summarise, until_healthy
 from twostep.observations import Observations
 from twostep.scenario import PARAMETERS, SIGMAS, Scenario
 from twostep.settings import Inference
+from twostep.worlds.linear.beliefs import Beliefs, prior_beliefs
+from twostep.worlds.linear.historical_model import Parameters
 
 
 def update(

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from twostep.arrays import Array
-from twostep.engines.conditional_mode import find_conditionals
-from twostep.engines.effect_scan import Scan
-from twostep.engines.rounding import coarsened
-from twostep.engines.standard_space import StandardSpace
+from twostep.engines.linear.conditional_mode import find_conditionals
+from twostep.engines.linear.effect_scan import Scan
+from twostep.engines.linear.rounding import coarsened
+from twostep.engines.linear.standard_space import StandardSpace
 
 _NEGLIGIBLE = 1e-6  # a mode's share of the mass and of the variance
 _HEAVY_TAILS = 1.5  # a mode's sd over the width of its top

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.special import ndtri_exp
 
 from twostep.arrays import Array
-from twostep.evidence import Evidence, Layout, PositivePrior
-from twostep.likelihood import (
+from twostep.engines.linear.evidence import Evidence, Layout, PositivePrior
+from twostep.engines.linear.likelihood import (
     Nuisance,
     chi_square_log_prior,
     positive_log_prior,

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from twostep.historical_model import Parameters, parameters_from
 from twostep.scenario import PARAMETERS, SIGMAS, Scenario
+from twostep.worlds.linear.historical_model import Parameters, parameters_from
 
 
 class Beliefs(NamedTuple):

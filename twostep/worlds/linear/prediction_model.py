@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from twostep.arrays import Array
-from twostep.historical_model import Records
+from twostep.worlds.linear.historical_model import Records
 
 
 class FittedModel(NamedTuple):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from twostep.arrays import Array
-from twostep.engines.standard_space import StandardSpace
+from twostep.engines.linear.standard_space import StandardSpace
 
 _DIFFERENCE_STEP = 1e-4
 _CLOSE_ENOUGH = 0.02  # in log density; importance weights correct what is left

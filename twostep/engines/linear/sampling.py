@@ -14,8 +14,8 @@ from filelock import FileLock
 
 from twostep.arrays import Array
 from twostep.engines.interface import Diagnostics, EffectSummary, Update
-from twostep.engines.libraries import arviz, nutpie, pytensor
 from twostep.engines.limits import THREADS_VARIABLE
+from twostep.engines.linear.libraries import arviz, nutpie, pytensor
 from twostep.settings import Inference
 
 _compiling = threading.Lock()

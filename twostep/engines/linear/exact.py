@@ -7,19 +7,19 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from twostep.arrays import Array
-from twostep.beliefs import Beliefs, prior_beliefs
-from twostep.engines.conditional_mode import Conditionals, find_conditionals
-from twostep.engines.effect_scan import Scan, scan_effect
-from twostep.engines.importance import REPLICATES, normal_points, weigh
 from twostep.engines.interface import EffectSummary, Update
-from twostep.engines.rounding import coarsened
-from twostep.engines.standard_space import TABLE_REACH, StandardSpace
-from twostep.evidence import condense
-from twostep.historical_model import Parameters
+from twostep.engines.linear.conditional_mode import Conditionals, find_conditionals
+from twostep.engines.linear.effect_scan import Scan, scan_effect
+from twostep.engines.linear.evidence import condense
+from twostep.engines.linear.importance import REPLICATES, normal_points, weigh
+from twostep.engines.linear.restoration import restore
+from twostep.engines.linear.rounding import coarsened
+from twostep.engines.linear.standard_space import TABLE_REACH, StandardSpace
 from twostep.observations import Observations
-from twostep.restoration import restore
 from twostep.scenario import Scenario
 from twostep.settings import Inference
+from twostep.worlds.linear.beliefs import Beliefs, prior_beliefs
+from twostep.worlds.linear.historical_model import Parameters
 
 TOLERANCE = 0.004  # the standard error allowed on the mean and the sd, as a share of the sd
 BUDGET = 1e8  # nodes × points × variables of one attempt: a few seconds

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from twostep.arrays import Tensor
-from twostep.evidence import Evidence, Layout, PositivePrior
+from twostep.engines.linear.evidence import Evidence, Layout, PositivePrior
 
 
 class Nuisance(NamedTuple):

@@ -6,22 +6,22 @@ import numpy as np
 from scipy.special import softmax
 
 from twostep.arrays import Array
-from twostep.beliefs import Beliefs, prior_beliefs
-from twostep.engines import exact
-from twostep.engines.cross_check import checked_against, differs
-from twostep.engines.effect_scan import Scan, scan_effect
-from twostep.engines.folding import Folding, fold
-from twostep.engines.fused_density import pack
 from twostep.engines.interface import Update
-from twostep.engines.reduced_model import build_model
-from twostep.engines.sampling import compile_once, diagnose, sample, summarise, until_healthy
-from twostep.engines.standard_space import StandardSpace
-from twostep.evidence import condense
-from twostep.likelihood import log_posterior, nuisance_at
+from twostep.engines.linear import exact
+from twostep.engines.linear.cross_check import checked_against, differs
+from twostep.engines.linear.effect_scan import Scan, scan_effect
+from twostep.engines.linear.evidence import condense
+from twostep.engines.linear.folding import Folding, fold
+from twostep.engines.linear.fused_density import pack
+from twostep.engines.linear.likelihood import log_posterior, nuisance_at
+from twostep.engines.linear.reduced_model import build_model
+from twostep.engines.linear.restoration import restore
+from twostep.engines.linear.sampling import compile_once, diagnose, sample, summarise, until_healthy
+from twostep.engines.linear.standard_space import StandardSpace
 from twostep.observations import Observations
-from twostep.restoration import restore
 from twostep.scenario import Scenario
 from twostep.settings import Inference
+from twostep.worlds.linear.beliefs import Beliefs, prior_beliefs
 
 _QUICK_BUDGET = 4e6  # keeps the usual cross-check cheaper than the sampling that it checks
 

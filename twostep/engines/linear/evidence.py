@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from twostep.arrays import Array, Tensor
-from twostep.beliefs import Beliefs
 from twostep.errors import InputError
 from twostep.observations import Observations
 from twostep.scenario import Scenario
+from twostep.worlds.linear.beliefs import Beliefs
 
 _LEAST_NOISE = 1e-12  # keeps the likelihood proper when nothing else is uncertain
 _FAR_FROM_ZERO = 1e4  # in prior sds: the cut at 0 no longer matters

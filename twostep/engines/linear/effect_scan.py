@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from twostep.arrays import Array
-from twostep.engines.conditional_mode import Conditionals, find_conditionals
-from twostep.engines.standard_space import StandardSpace
-from twostep.likelihood import prediction_moments
+from twostep.engines.linear.conditional_mode import Conditionals, find_conditionals
+from twostep.engines.linear.likelihood import prediction_moments
+from twostep.engines.linear.standard_space import StandardSpace
 
 _WORTH_RESOLVING = 30.0  # peaks this far below the highest, in log density, are still refined
 _RESOLVED_DROP = 2.5

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from twostep.arrays import Array, Tensor
-from twostep.engines.fused_density import density_function
-from twostep.engines.libraries import Apply, Op, numba_funcify, pm, pt
+from twostep.engines.linear.fused_density import density_function
+from twostep.engines.linear.libraries import Apply, Op, numba_funcify, pm, pt
 
 
 def build_model(dimension: int, *, several: bool) -> Any:

@@ -7,8 +7,8 @@ from scipy.special import ndtri
 from scipy.stats import qmc
 
 from twostep.arrays import Array
-from twostep.engines.conditional_mode import Conditionals
-from twostep.engines.standard_space import StandardSpace
+from twostep.engines.linear.conditional_mode import Conditionals
+from twostep.engines.linear.standard_space import StandardSpace
 
 REPLICATES = 8
 _INFLATION = 1.4

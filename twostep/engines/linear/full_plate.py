@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 
 from twostep.arrays import Array, Tensor
-from twostep.beliefs import prior_beliefs
-from twostep.engines import exact
-from twostep.engines.cross_check import checked_against
 from twostep.engines.interface import Update
-from twostep.engines.libraries import pm, pt
-from twostep.engines.sampling import compile_once, diagnose, sample, summarise, until_healthy
+from twostep.engines.linear import exact
+from twostep.engines.linear.cross_check import checked_against
+from twostep.engines.linear.libraries import pm, pt
+from twostep.engines.linear.sampling import compile_once, diagnose, sample, summarise, until_healthy
 from twostep.errors import InputError
-from twostep.historical_model import Parameters
 from twostep.observations import Observations
 from twostep.scenario import PARAMETERS, PER_COVARIATE, SIGMAS, Scenario
 from twostep.settings import Inference
+from twostep.worlds.linear.beliefs import prior_beliefs
+from twostep.worlds.linear.historical_model import Parameters
 
 _ROW_BLOCK = 32  # rows are padded to a multiple of this, so that nearby n compile once
 

@@ -3,16 +3,16 @@
 import numpy as np
 
 from twostep.arrays import Array
-from twostep.beliefs import Beliefs, draw_parameters
-from twostep.evidence import Evidence, Layout
-from twostep.historical_model import Parameters
-from twostep.likelihood import (
+from twostep.engines.linear.evidence import Evidence, Layout
+from twostep.engines.linear.likelihood import (
     Nuisance,
     mu_x_given_x,
     prediction_moments,
     reach_and_leverage,
     training_mean,
 )
+from twostep.worlds.linear.beliefs import Beliefs, draw_parameters
+from twostep.worlds.linear.historical_model import Parameters
 
 
 def restore(

@@ -6,9 +6,9 @@ import numpy as np
 
 from twostep.arrays import Array
 from twostep.errors import InputError
-from twostep.historical_model import Parameters, true_parameters
-from twostep.prediction_model import FittedModel
 from twostep.scenario import Scenario
+from twostep.worlds.linear.historical_model import Parameters, true_parameters
+from twostep.worlds.linear.prediction_model import FittedModel
 
 
 class Plate(NamedTuple):

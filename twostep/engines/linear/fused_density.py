@@ -15,8 +15,8 @@ import numpy as np
 from numba import carray, cfunc, njit
 
 from twostep.arrays import Array
-from twostep.engines.folding import Folding
-from twostep.evidence import Evidence, Layout
+from twostep.engines.linear.evidence import Evidence, Layout
+from twostep.engines.linear.folding import Folding
 
 _Function = TypeVar("_Function")
 

@@ -1,0 +1,1 @@
+"""Worlds: how covariates, treatments and outcomes arise."""
