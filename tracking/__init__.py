@@ -1,14 +1,6 @@
 """Sweeps as MLflow records, and the tables, summaries, figures and reports built from them."""
 
-from typing import TYPE_CHECKING
+import lazy_loader
 
-from tracking.errors import StoreError
-from tracking.progress import Status
-from twostep.lazy_exports import lazy_exports
-
-if TYPE_CHECKING:
-    from tracking.queries import compare, load, report, status, statuses, summary
-
-__all__ = ["Status", "StoreError", "compare", "load", "report", "status", "statuses", "summary"]
-
-__getattr__ = lazy_exports(__name__, dict.fromkeys(__all__, "queries"))
+# The public names are in __init__.pyi. Each is imported on first use, so `--help` stays instant.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
