@@ -1,5 +1,6 @@
 """The belief update: the agent's joint posterior after seeing patients and their predictions."""
 
+import json
 import warnings
 from typing import Any
 
@@ -9,9 +10,9 @@ from numpy.typing import ArrayLike
 from twostep.engines import engine_for
 from twostep.engines.linear.libraries import arviz
 from twostep.inference_model import as_dataset, predictive
-from twostep.observations import engine_stream, observe
+from twostep.observations import Observations, engine_stream, observe
 from twostep.scenario import Scenario
-from twostep.worlds.linear.beliefs import draw_parameters, prior_beliefs
+from twostep.settings import World
 
 
 def posterior(
@@ -25,14 +26,31 @@ def posterior(
 ) -> Any:
     """The joint posterior over every population parameter, ready for ArviZ.
 
-    For several patients, give a row of `x` and a prediction for each; the predictions must come
-    from one fitted model. The other arguments are those of `simulate`.
+    Parameters
+    ----------
+    scenario, seed, patient, effort
+        As for `simulate`.
+    x, prediction : array_like, optional
+        As for `simulate`. For several patients, give a row of `x` and a prediction for each;
+        the predictions must come from one fitted model.
 
-    The groups are posterior, prior, posterior_predictive, prior_predictive and constant_data.
-    `.posterior.attrs` holds `converged` and the diagnostics; an unconverged result also warns.
+    Returns
+    -------
+    arviz.InferenceData, or xarray.DataTree from ArviZ 1
+        With the groups posterior, prior, posterior_predictive, prior_predictive and
+        constant_data. `.posterior.attrs` holds `converged` and the diagnostics; an unconverged
+        result also warns. With equations, the first two also hold the first patient's `cate`,
+        unless a parameter has that name. The `simulation` engine's draws are resampled, so
+        trust its `effective_draws` and not ArviZ's effective sample size.
+
+    Examples
+    --------
+    >>> belief = posterior(Scenario().with_values({"inference.engine": "exact"}), 80, 15.78)
+    >>> round(float(belief.posterior["effect"].mean()), 1)
+    1.0
     """
     scenario = scenario or Scenario()
-    engine = engine_for(scenario)
+    engine, world = engine_for(scenario), scenario.world_model()
     seen = observe(scenario, x, prediction, seed, patient)
     rng = engine_stream(scenario, seed, patient)
     update = engine.update(scenario, seen, rng, effort)
@@ -41,21 +59,38 @@ def posterior(
             "This posterior did not converge. Try effort=1.", RuntimeWarning, stacklevel=2
         )
 
-    after = update.draw()
-    before = draw_parameters(prior_beliefs(scenario), after.effect.shape, rng)
+    drawn = update.draw()
+    after = drawn if isinstance(drawn, dict) else drawn._asdict()
+    asked = (scenario.inference.chains, scenario.inference.draws)
+    before = world.draw_prior(next((values.shape[:2] for values in after.values()), asked), rng)
+    counts = {"fits": update.fits, "effective_draws": update.effective_draws}
     groups = {
-        "posterior": as_dataset(after._asdict()).assign_attrs(
-            engine=scenario.inference.engine,
-            converged=int(update.converged),  # netCDF has no booleans
-            **(update.diagnostics._asdict() if update.diagnostics else {}),
-        ),
-        "prior": as_dataset(before._asdict()),
-        "posterior_predictive": predictive(after, rng),
-        "prior_predictive": predictive(before, rng),
-        "constant_data": xarray.Dataset(
-            {"x": (("patient", "covariate"), seen.x), "prediction": ("patient", seen.prediction)}
-        ),
+        name: as_dataset(draws)
+        if isinstance(scenario.world, World)
+        else as_dataset({"cate": world.believed_cate(draws, seen.x[0])} | draws)
+        for name, draws in (("posterior", after), ("prior", before))
     }
+    groups["posterior"].attrs.update(
+        engine=scenario.inference.engine,
+        converged=int(update.converged),  # netCDF has no booleans
+        scenario=json.dumps(scenario.values()),
+        **(update.diagnostics._asdict() if update.diagnostics else {}),
+        **{name: count for name, count in counts.items() if count is not None},
+    )
+    groups["posterior_predictive"] = predictive(world, after, rng)
+    groups["prior_predictive"] = predictive(world, before, rng)
+    groups["constant_data"] = _constant_data(scenario, seen)
     if arviz.__version__.startswith("0."):
         return arviz.InferenceData(**groups)
     return xarray.DataTree.from_dict(groups)
+
+
+def _constant_data(scenario: Scenario, seen: Observations) -> Any:
+    world = scenario.world_model()
+    data = xarray.Dataset({"x": (("patient", "covariate"), seen.x)})
+    if not isinstance(scenario.world, World):
+        data = data.assign_coords(covariate=list(world.covariates))
+    if not world.treatment_aware:
+        return data.assign(prediction=("patient", seen.prediction))
+    pairs = (("patient", "dose"), seen.prediction.reshape(-1, 2))
+    return data.assign(prediction=pairs).assign_coords(dose=list(world.doses))

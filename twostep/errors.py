@@ -32,8 +32,15 @@ class ScenarioError(InputError):
         return "\n".join(map(str, self.problems))
 
 
+def closest(word: str, valid: Iterable[str]) -> str | None:
+    """The valid name that `word` is most likely a misspelling of."""
+    names = {name.lower(): name for name in valid}
+    close = get_close_matches(word.lower(), names, n=1, cutoff=0.6)
+    return names[close[0]] if close else None
+
+
 def suggestion(word: str, valid: Iterable[str]) -> str:
     """The fix for a misspelt name: the closest valid one, or else all of them."""
     names = list(valid)
-    close = get_close_matches(word.lower(), names, n=1, cutoff=0.6)
-    return f"Did you mean {close[0]}?" if close else f"Use one of: {', '.join(names)}."
+    close = closest(word, names)
+    return f"Did you mean {close}?" if close else f"Use one of: {', '.join(names)}."

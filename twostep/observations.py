@@ -11,16 +11,21 @@ from twostep.engines.linear.reduced_plate import sample_fitted_models
 from twostep.errors import InputError
 from twostep.scenario import Scenario
 from twostep.settings import MAX_MAGNITUDE
+from twostep.training import draw_inputs, fit_and_predict, points_of, quiet_single_threads
+from twostep.worlds.interface import WorldModel
 from twostep.worlds.linear.historical_model import draw_records, true_parameters
 from twostep.worlds.linear.prediction_model import FittedModel, fit
 
-MAX_EXPLICIT_ROWS = 2000  # above this, the predictor comes from the reduced plate
+MAX_EXPLICIT_ROWS = 2000  # above this, a predictor that has a reduced plate comes from it
 
 _PATIENT_STREAM, _OWN_TRAINING_STREAM, _SHARED_TRAINING_STREAM, _ENGINE_STREAM = range(4)
 
 
 class Observations(NamedTuple):
-    """One row of covariates for each patient, and one fitted model's predictions for them."""
+    """One row of covariates for each patient, and one fitted model's predictions for them.
+
+    A model that takes the treatment gives two in a row for each patient, one for each dose.
+    """
 
     x: Array
     prediction: Array
@@ -37,35 +42,44 @@ def observe(
     for name, number in (("seed", seed), ("patient", patient)):
         if not isinstance(number, Integral) or number < 0:
             raise InputError(f"{name} is {number!r}. Use a whole number, 0 or more.")
+    world = scenario.world_model()
     if x is None:
-        rng = _stream(seed, _PATIENT_STREAM, patient)
-        rows = draw_records(true_parameters(scenario.world), (1,), rng).x
+        rows = world.draw_patient(_stream(seed, _PATIENT_STREAM, patient))[None]
     else:
-        rows = covariate_rows(x, scenario.world.covariates)
+        rows = covariate_rows(x, len(world.covariates))
+        for row in rows:
+            world.check_patient(row)
     if prediction is None:
-        predictions = world_predictor(scenario, seed, patient).predict(rows)
+        shared = scenario.predictor.training_set == "shared"
+        path = (_SHARED_TRAINING_STREAM,) if shared else (_OWN_TRAINING_STREAM, patient)
+        predictions = _world_predictions(scenario, world, rows, _stream(seed, *path))
         # The last digits vary with the BLAS library, and a sampler would amplify that.
         return Observations(rows, np.array([float(f"{value:.11g}") for value in predictions]))
     predictions = _finite("prediction", prediction).ravel()
-    if len(predictions) != len(rows):
+    if len(predictions) != len(rows) * (1 + world.treatment_aware):
+        each = "a pair for each, one for each dose" if world.treatment_aware else "one for each"
         raise InputError(
-            f"Got {len(predictions)} prediction(s) for {len(rows)} patient(s). Give one for each."
+            f"Got {len(predictions)} prediction(s) for {len(rows)} patient(s). Give {each}."
         )
+    if world.predictor.gives_probability and not ((predictions >= 0) & (predictions <= 1)).all():
+        raise InputError(f"{world.predictor.name} predicts a probability. Give one from 0 to 1.")
     return Observations(rows, predictions)
 
 
-def world_predictor(scenario: Scenario, seed: int, patient: int) -> FittedModel:
-    """The model whose prediction this patient gets."""
+def _world_predictions(
+    scenario: Scenario, world: WorldModel, x: Array, rng: np.random.Generator
+) -> Array:
     predictor = scenario.predictor
-    if predictor.training_set == "shared":
-        rng = _stream(seed, _SHARED_TRAINING_STREAM)
-    else:
-        rng = _stream(seed, _OWN_TRAINING_STREAM, patient)
+    if not scenario.has_reduced_plate:
+        rows, features = draw_inputs(world, world.graph, world.truth, 1, rng)
+        with quiet_single_threads():
+            at = points_of(world, x)
+            return np.asarray(fit_and_predict(world, world.graph, rows, features, at, rng)[0])
     if predictor.n > MAX_EXPLICIT_ROWS:
         models = sample_fitted_models(scenario, 1, seed=rng)
-        return FittedModel(models.intercept[0], models.slopes[0])
+        return FittedModel(models.intercept[0], models.slopes[0]).predict(x)
     training_set = draw_records(true_parameters(scenario.world), (predictor.n,), rng)
-    return fit(training_set, intercept=predictor.intercept)
+    return fit(training_set, intercept=predictor.intercept).predict(x)
 
 
 def engine_stream(scenario: Scenario, seed: int, patient: int) -> np.random.Generator:

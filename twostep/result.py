@@ -1,6 +1,6 @@
 """What one simulation returns. Each name is also a JSON key, an MLflow metric and a column."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 
@@ -9,7 +9,7 @@ class Result:
     """One patient's decision and outcome, with and without support."""
 
     x: float | tuple[float, ...]
-    prediction: float
+    prediction: float | tuple[float, ...]
     cate_true: float
     prior_cate_mean: float
     prior_cate_sd: float
@@ -26,6 +26,8 @@ class Result:
     r_hat_max: float | None = None
     ess_bulk_min: float | None = None
     divergences: int | None = None
+    fits: int | None = None
+    effective_draws: float | None = None
     converged: bool
     close_call: bool
     """The CATE is within three numerical errors of the threshold, so `dose_with` is in doubt."""
@@ -33,19 +35,46 @@ class Result:
     """Set by the engines that sample. A result that disagrees does not count as converged."""
     attempts: int
     seconds: float
+    columns: tuple[str, ...] = field(default=(), repr=False, compare=False)
+    """The names under which `metrics` gives x, in a world with names of its own."""
 
     def as_dict(self) -> dict[str, Any]:
         """The fields that the engine produced."""
-        return {name: value for name in FIELDS if (value := getattr(self, name)) is not None}
+        values = {name: value for name in FIELDS if (value := getattr(self, name)) is not None}
+        return {"x": self.x} | self._named_x() | values if "x" not in self.columns else values
 
     def metrics(self) -> dict[str, float]:
-        """The same as plain numbers, with several covariates spread over x_1, x_2, ..."""
+        """The same as plain numbers, with x by name or as x_1, x_2, ..., and a pair likewise."""
         values = self.as_dict()
-        if isinstance(self.x, tuple):
+        if self.columns:
             del values["x"]
-            values = {f"x_{j}": x for j, x in enumerate(self.x, start=1)} | values
-        return {name: float(value) for name, value in values.items()}
+            values = self._named_x() | values
+        metrics: dict[str, float] = {}
+        for name, value in values.items():
+            if isinstance(value, tuple):
+                metrics |= {f"{name}_{j}": float(part) for j, part in enumerate(value, start=1)}
+            else:
+                metrics[name] = float(value)
+        return metrics
+
+    def _named_x(self) -> dict[str, float]:
+        x = self.x if isinstance(self.x, tuple) else (self.x,)
+        return dict(zip(self.columns, x, strict=False))
 
 
-FIELDS = tuple(field.name for field in fields(Result))
+FIELDS = tuple(field.name for field in fields(Result) if field.name != "columns")
 FLAGS = ("converged", "close_call", "disagrees_with_exact")
+PREDICTION_PAIR = ("prediction_1", "prediction_2")
+_TABLE_COLUMNS = ("sweep", "panel", "cell", "patient", "status", "run_id", "error")
+_TAKEN = frozenset((*FIELDS[1:], *PREDICTION_PAIR, *_TABLE_COLUMNS))
+
+
+def covariate_columns(names: tuple[str, ...]) -> tuple[str, ...]:
+    """Each covariate's own name, or with x_ in front where a result or a table has that name."""
+    columns = []
+    for name in names:
+        column = name
+        while column in _TAKEN or (column != name and column in names):
+            column = f"x_{column}"
+        columns.append(column)
+    return tuple(columns)

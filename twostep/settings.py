@@ -3,8 +3,8 @@
 The defaults are the paper's.
 """
 
-from numbers import Real
-from typing import Annotated, Any, Literal, cast
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Annotated, Any, Literal, cast
 
 from pydantic import (
     BaseModel,
@@ -17,10 +17,20 @@ from pydantic import (
     model_validator,
 )
 
+from twostep.engines import ENGINES
+from twostep.errors import closest
+from twostep.predictors import PREDICTORS
+from twostep.worlds.equations.distributions import DISTRIBUTIONS, EXACTLY
+from twostep.worlds.equations.parser import MAX_NAME_LENGTH, NAME, parse
+
+MAX_FEATURES = 200
 MAX_COVARIATES = 256
 MAX_MAGNITUDE = 1e12  # keeps products of squares far from overflow
 
-EngineName = Literal["nuts", "exact", "paper", "full-plate"]
+if TYPE_CHECKING:
+    EngineName = str
+else:
+    EngineName = Literal[tuple(ENGINES)]
 
 
 def finite_number(value: object) -> float:
@@ -67,6 +77,63 @@ def _two_doses(value: object) -> tuple[float, ...]:
     return doses
 
 
+def _name(value: object) -> str:
+    if not isinstance(value, str) or not NAME.fullmatch(value) or len(value) > MAX_NAME_LENGTH:
+        raise ValueError(
+            f"{value!r:.80} is not a name. Use up to {MAX_NAME_LENGTH} letters, digits and _, "
+            "starting with a letter."
+        )
+    if value in ("chain", "draw"):
+        raise ValueError(f"ArviZ keeps the name {value} for an axis of the draws. Use another.")
+    return value
+
+
+def _equation(value: object) -> str:
+    if isinstance(value, Real) and not isinstance(value, bool):
+        value = repr(finite_number(value))
+    if not isinstance(value, str):
+        raise ValueError(f"{value!r:.60} is not an equation. Write, say, normal(mean_age, 10).")
+    return parse(" ".join(value.split())).text
+
+
+def _listed(value: object) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _features(value: object) -> tuple[str, ...]:
+    features = tuple(map(_equation, _listed(value)))
+    if not 0 < len(features) <= MAX_FEATURES:
+        raise ValueError(f"give 1 to {MAX_FEATURES} features, such as [age, A, age*A].")
+    for text in features:
+        if parse(text).distribution is not EXACTLY:
+            raise ValueError(f"{text} is a distribution. A feature is an expression, as age*A is.")
+    return features
+
+
+def _model(value: object) -> str:
+    if isinstance(value, str) and value in PREDICTORS:
+        return value
+    close = closest(str(value).rpartition(".")[2][:80], PREDICTORS)
+    raise ValueError(
+        f"{value!r:.60} is not a known model. {f'Did you mean {close}? ' if close else ''}Use "
+        "least_squares, logistic, or a scikit-learn class name such as DecisionTreeRegressor."
+    )
+
+
+def _plain(value: Any, *, inner: bool = False) -> Any:
+    if value is None or isinstance(value, bool) or (isinstance(value, str) and len(value) < 100):
+        return value
+    if isinstance(value, list | tuple) and not inner and len(value) < 100:
+        return tuple(_plain(item, inner=True) for item in value)
+    if not isinstance(value, Real):
+        raise ValueError(f"{value!r:.60} is not plain. Use a number, a word or a list of them.")
+    number = finite_number(value)
+    return int(number) if isinstance(value, Integral) else number
+
+
+Name = Annotated[str, BeforeValidator(_name)]
+EquationText = Annotated[str, BeforeValidator(_equation, json_schema_input_type=str | float)]
+Better = Literal["higher", "lower"]
 _OneOrEach = float | tuple[float, ...]
 Number = Annotated[float, BeforeValidator(finite_number)]
 Spread = Annotated[float, BeforeValidator(_spread)]
@@ -105,10 +172,33 @@ class World(Section):
     """The past protocol: dose for one unit of X. One number, or one per covariate."""
     x_to_y: Numbers = -0.1
     """Direct effect of X on the outcome. One number, or one per covariate."""
+    better: Better = "higher"
+    """Whether a higher or a lower outcome is the better one."""
+
+
+class EquationWorld(Section):
+    """A world given as equations. Every other key is a parameter, with its true value."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[Name, Number]
+
+    equations: dict[Name, EquationText] = {}
+    """For each variable, an expression or one distribution of expressions."""
+    treatment: Name = "A"
+    """The variable that the agent sets."""
+    outcome: Name = "Y"
+    """The variable that the model predicts and the agent cares about."""
+    better: Better = "higher"
+    """Whether a higher or a lower outcome is the better one."""
+    hidden: Annotated[tuple[Name, ...], BeforeValidator(_listed)] = ()
+    """Variables seen by neither the predictor nor the agent."""
+
+    def is_binary(self, name: str) -> bool:
+        return parse(self.equations.get(name, "0")).distribution is DISTRIBUTIONS["bernoulli"]
 
 
 class Predictor(Section):
-    """The least-squares model whose prediction the agent sees."""
+    """The model whose prediction the agent sees."""
 
     n: Annotated[int, Field(ge=2), BeforeValidator(_whole)] = 1000
     """Rows in the training set; more than the number of covariates."""
@@ -116,6 +206,18 @@ class Predictor(Section):
     """Whether the model has an intercept."""
     training_set: Literal["per_patient", "shared"] = "per_patient"
     """A model fitted anew for each patient, or one for all."""
+    model: Annotated[
+        str, BeforeValidator(_model), Field(json_schema_extra={"enum": list(PREDICTORS)})
+    ] = "least_squares"
+    """least_squares, logistic, or the class name of a scikit-learn regressor or classifier."""
+    settings: dict[Name, Annotated[Any, BeforeValidator(_plain)]] = {}
+    """A scikit-learn estimator's arguments, as plain values."""
+    features: Annotated[tuple[str, ...], BeforeValidator(_features)] | None = None
+    """Expressions in the covariates and the treatment. Defaults to the covariates."""
+
+    @property
+    def is_the_papers(self) -> bool:
+        return self.model == "least_squares" and self.features is None
 
 
 class Prior(Section):
@@ -153,6 +255,30 @@ class Agent(Section):
             else prior
             for name, prior in given.items()
         }
+
+
+PARAMETERS = tuple(Agent.model_fields)
+PER_COVARIATE = ("mu_x", "sigma_x", "x_to_a", "x_to_y")
+SIGMAS = ("sigma_x", "sigma_a", "sigma_y")
+
+
+class EquationPrior(Section):
+    """A normal belief about one parameter, cut to where the equations are defined."""
+
+    mean: Number | None = None
+    """Defaults to the world's true value."""
+    sd: Spread = 0.0
+    """0 means certain."""
+
+
+class EquationAgent(Section):
+    """The agent's picture of a world of equations. Every other key is a parameter's prior."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[Name, EquationPrior]
+
+    equations: dict[Name, EquationText | None] = {}
+    """Equations that replace the world's or add to them. null removes one."""
 
 
 class Decision(Section):

@@ -5,19 +5,20 @@ import time
 
 from numpy.typing import ArrayLike
 
-from twostep.decision_rule import choose_dose, dose_gap
+from twostep.arrays import Array
+from twostep.decision_rule import choose_dose
 from twostep.engines import engine_for
 from twostep.errors import InputError
 from twostep.observations import engine_stream, observe
 from twostep.result import Result
 from twostep.scenario import Scenario
-from twostep.worlds.linear.historical_model import expected_outcome, true_parameters
+from twostep.settings import World
 
 
 def simulate(
     scenario: Scenario | None = None,
     x: ArrayLike | None = None,
-    prediction: float | None = None,
+    prediction: ArrayLike | None = None,
     seed: int = 0,
     *,
     patient: int = 0,
@@ -46,34 +47,44 @@ def simulate(
     if not all(map(math.isfinite, update.effect)):
         raise FloatingPointError("The posterior overflowed. Rescale the scenario's units.")
 
-    rule, values, gap = scenario.decision, scenario.values(), dose_gap(scenario.decision)
-    cate_true, prior_cate = gap * scenario.world.effect, gap * values["agent.effect.mean"]
-    cate, cate_error = gap * update.effect.mean, abs(gap) * update.effect.error
-    dose_without, dose_with = choose_dose(rule, prior_cate), choose_dose(rule, cate)
-    world, covariates = true_parameters(scenario.world), seen.x[0]
+    world, rule, sign = scenario.world_model(), scenario.decision, scenario.benefit_sign
+    truth, (prior_cate, prior_sd) = world.true_effect(seen.x[0]), world.prior_cate(seen.x[0])
+    if not all(map(math.isfinite, (*truth.outcomes, prior_cate))):
+        raise InputError(f"{world.outcome} is undefined for this patient. Check x and the doses.")
+    unit = world.effect_unit
+    cate, cate_error = unit * update.effect.mean, abs(unit) * update.effect.error
+    dose_without, dose_with = choose_dose(rule, sign * prior_cate), choose_dose(rule, sign * cate)
+    before, after = rule.doses.index(dose_without), rule.doses.index(dose_with)
     return Result(
-        x=float(covariates[0]) if len(covariates) == 1 else tuple(covariates.tolist()),
-        prediction=float(seen.prediction[0]),
-        cate_true=cate_true,
+        x=_one_or_all(seen.x[0]),
+        columns=() if isinstance(scenario.world, World) else world.columns,
+        prediction=_one_or_all(seen.prediction),
+        cate_true=truth.cate,
         prior_cate_mean=prior_cate,
-        prior_cate_sd=abs(gap) * values["agent.effect.sd"],
+        prior_cate_sd=prior_sd,
         cate_mean=cate,
-        cate_sd=abs(gap) * update.effect.sd,
+        cate_sd=abs(unit) * update.effect.sd,
         cate_mcse=cate_error,
         p_effect_negative=update.effect.p_negative,
         dose_without=dose_without,
         dose_with=dose_with,
-        dose_best=choose_dose(rule, cate_true),
-        outcome_without=float(expected_outcome(world, covariates, dose_without)),
-        outcome_with=float(expected_outcome(world, covariates, dose_with)),
-        support_effect=scenario.world.effect * (dose_with - dose_without) + 0.0,
+        dose_best=choose_dose(rule, sign * truth.cate),
+        outcome_without=truth.outcomes[before],
+        outcome_with=truth.outcomes[after],
+        support_effect=truth.cate * (after - before) + 0.0,
+        fits=update.fits,
+        effective_draws=update.effective_draws,
         **(update.diagnostics._asdict() if update.diagnostics else {}),
         converged=update.converged,
-        close_call=abs(cate - rule.threshold) < 3 * cate_error,
+        close_call=abs(sign * cate - rule.threshold) < 3 * cate_error,
         disagrees_with_exact=update.disagrees_with_exact,
         attempts=update.attempts,
         seconds=time.perf_counter() - started,
     )
+
+
+def _one_or_all(values: Array) -> float | tuple[float, ...]:
+    return float(values[0]) if len(values) == 1 else tuple(values.tolist())
 
 
 def majority_verdict(share_helped: float, share_harmed: float) -> str:

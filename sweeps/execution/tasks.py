@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from tracking.ledger import Ledger
 from tracking.plan import Cell, Plan, as_text
 from tracking.records import Failure, TaskRun
+from twostep.engines import is_light
 
 MAX_EFFORT = 3
 
@@ -49,7 +50,7 @@ def remaining_tasks(ledger: Ledger, *, unconverged: bool) -> deque[Task]:
 
 
 def _is_light(plan: Plan, cell: Cell) -> bool:
-    return bool(plan.value(cell, "inference.engine") == "exact")
+    return is_light(plan.value(cell, "inference.engine"))
 
 
 class TaskBook:

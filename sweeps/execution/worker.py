@@ -13,12 +13,13 @@ from pathlib import Path
 from typing import Any
 
 import twostep
+from twostep.engines import warm_up_values
 from twostep.engines.limits import THREADS_VARIABLE
 
 HOME_VARIABLE = "TWOSTEP_HOME"
 REPORT_SECONDS = 0.5  # how long a batch may keep results to itself
 
-_warm: set[tuple[Any, ...]] = set()
+_warm: list[dict[str, Any]] = []
 
 
 @cache
@@ -35,10 +36,10 @@ def simulate_batch(threads: int, requests: list[dict[str, Any]]) -> Iterator[dic
     os.environ[THREADS_VARIABLE] = str(threads)
     if HOME_VARIABLE in os.environ:  # a private Ray starts with a HOME of its own, without caches
         os.environ["HOME"] = os.environ[HOME_VARIABLE]
-    if (kind := _kind(requests[0]["values"])) not in _warm:
+    if (tiny := warm_up_values(requests[0]["values"])) not in _warm:
         yield {"phase": "compiling"}
-        _warm_up(*kind)
-        _warm.add(kind)
+        _warm_up(tiny)
+        _warm.append(tiny)
     yield {"phase": "running"}
 
     outcomes, reported = [], time.monotonic()
@@ -61,24 +62,12 @@ def _simulate(request: dict[str, Any]) -> dict[str, Any]:
         }
 
 
-def _kind(values: dict[str, Any]) -> tuple[Any, ...]:
-    """What decides which model is compiled."""
-    engine, k = values["inference.engine"], values["world.covariates"]
-    n = values["predictor.n"] if engine == "full-plate" else 1000
-    return engine, k, values["predictor.intercept"], n
-
-
-def _warm_up(engine: str, covariates: int, intercept: bool, n: int) -> None:
+def _warm_up(tiny: dict[str, Any]) -> None:
     """Import and compile on a tiny problem, so that neither counts against a task's time."""
     from threadpoolctl import threadpool_limits
 
     from twostep.support_effect import simulate
 
-    tiny = {
-        "world": {"covariates": covariates},
-        "predictor": {"intercept": intercept, "n": n},
-        "inference": {"engine": engine, "chains": 1, "draws": 8, "tune": 8},
-    }
     try:
         simulate(twostep.Scenario().with_values(tiny))
     except ImportError:

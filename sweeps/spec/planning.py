@@ -16,7 +16,7 @@ from sweeps.spec.surprises import implausible_patients, surprising_settings
 from sweeps.spec.tables.table import TooManyRows
 from sweeps.spec.values import Setting, check, nested, refuse_thousands, whole_number
 from tracking.plan import SINGLE_PANEL, Cell, Panel, Plan
-from twostep.engines.limits import refusals
+from twostep.engines import refusals
 from twostep.errors import Problem, ScenarioError
 from twostep.scenario import Scenario
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from tracking.plan import Plan
 from twostep.arrays import Array
-from twostep.scenario import PER_COVARIATE, Scenario
+from twostep.scenario import Scenario
+from twostep.settings import PER_COVARIATE
 
 _WORLDS_ASKED = 25
 _FAR = 5  # standard deviations
@@ -40,8 +41,7 @@ def implausible_patients(plan: Plan) -> Iterator[str]:
 
 
 def _usual_range(scenario: Scenario) -> Array:
-    world = scenario.world
-    mean, sd = (np.broadcast_to(value, world.covariates) for value in (world.mu_x, world.sigma_x))
+    mean, sd = np.array([(x.mean, x.sd) for x in scenario.world_model().describe_covariates()]).T
     return np.array([mean - _FAR * sd, mean + _FAR * sd])
 
 

@@ -5,8 +5,8 @@ import sys
 from pathlib import Path
 
 import yaml
-
 from sweeps.execution.ray_api import ray
+
 from sweeps.remote.head import _login
 
 

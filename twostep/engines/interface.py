@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from twostep.arrays import Array
 from twostep.observations import Observations
 from twostep.scenario import Scenario
 from twostep.worlds.linear.historical_model import Parameters
@@ -24,7 +25,7 @@ class Diagnostics(NamedTuple):
 
 
 class EffectSummary(NamedTuple):
-    """The posterior of the effect. `error` is the standard error of `mean`."""
+    """The posterior of the CATE, in the world's `effect_unit`. `error` is that of `mean`."""
 
     mean: float
     sd: float
@@ -39,10 +40,12 @@ class Update:
     effect: EffectSummary
     converged: bool
     attempts: int
-    draw: Callable[[], Parameters]
+    draw: Callable[[], Parameters | dict[str, Array]]
     """Joint draws shaped (chain, draw, ...). A function, because a sweep never needs them."""
     diagnostics: Diagnostics | None = None
     disagrees_with_exact: bool | None = None
+    fits: int | None = None
+    effective_draws: float | None = None
 
 
 class Engine(Protocol):

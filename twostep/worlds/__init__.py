@@ -1,1 +1,1 @@
-"""Worlds: how covariates, treatments and outcomes arise."""
+"""Worlds: how covariates, treatments and outcomes arise. Each kind is a `WorldModel`."""

@@ -9,8 +9,8 @@ from matplotlib.lines import Line2D
 
 from tracking.reporting.plots.style import FLAG, INK, WITH, WITHOUT, new_figure, paper_style, save
 from twostep import Scenario
-from twostep.decision_rule import dose_gap
 from twostep.errors import InputError
+from twostep.worlds.interface import WorldModel
 
 _MOST_POINTS = 1500
 
@@ -23,42 +23,66 @@ def check_figure_path(path: Path) -> None:
 
 
 def plot_belief(scenario: Scenario, belief: Any, path: Path) -> None:
-    """The CATE against the threshold, and the effect against mu_a, from `twostep.posterior`."""
+    """The CATE against the threshold, and two beliefs together, from `twostep.posterior`."""
     check_figure_path(path)
-    gap, world = dose_gap(scenario.decision), scenario.world
+    world, x = scenario.world_model(), belief.constant_data["x"].values[0]
+    before, after = (
+        {name: values.values for name, values in group.data_vars.items()}
+        for group in (belief.prior, belief.posterior)
+    )
+    pair = _most_entangled(world, after)
     with paper_style():
         figure = new_figure(9.5, 4.2)
-        cate, joint = figure.subplots(1, 2)
+        cate, *joint = figure.subplots(1, 2 if pair else 1, squeeze=False)[0]
         legend = {}
-        prior_mean = scenario.values()["agent.effect.mean"]
         for draws, label, colour, marker in (
-            (belief.prior, "Before support", WITHOUT, "s"),
-            (belief.posterior, "After support", WITH, "o"),
+            (before, "Before support", WITHOUT, "s"),
+            (after, "After support", WITH, "o"),
         ):
-            effect, mu_a = draws["effect"].values.ravel(), draws["mu_a"].values.ravel()
-            if np.ptp(effect):
+            believed = world.believed_cate(draws, x).ravel()
+            if np.ptp(believed) > 1e-9 * np.abs(believed).max():
                 # A histogram, because a kernel density smears two narrow modes into one.
-                sns.histplot(
-                    gap * effect,
-                    stat="density",
-                    bins=70,
-                    element="step",
-                    color=colour,
-                    alpha=0.35,
-                    ax=cate,
-                )
-            mean = prior_mean if colour == WITHOUT else effect.mean()
-            cate.axvline(gap * mean, color=colour, lw=0.9)
-            few = slice(None, None, -(-len(effect) // _MOST_POINTS))
-            look = {"color": colour, "marker": marker, "s": 7, "lw": 0, "alpha": 0.4}
-            sns.scatterplot(x=mu_a[few], y=effect[few], ax=joint, rasterized=True, **look)
+                look = {"element": "step", "color": colour, "alpha": 0.35}
+                sns.histplot(believed, stat="density", bins=70, ax=cate, **look)
+            mean = world.prior_cate(x)[0] if draws is before else believed.mean()
+            cate.axvline(mean, color=colour, lw=0.9)
+            if pair:
+                step = -(-len(believed) // _MOST_POINTS)
+                across, up = (draws[name].ravel()[::step] for name in pair)
+                look = {"color": colour, "marker": marker, "s": 7, "lw": 0, "alpha": 0.4}
+                sns.scatterplot(x=across, y=up, ax=joint[0], rasterized=True, **look)
             legend[label] = Line2D([], [], color=colour, marker=marker)
-        legend["True CATE"] = cate.axvline(gap * world.effect, color=INK, ls="--", lw=1)
-        legend["Threshold"] = cate.axvline(scenario.decision.threshold, color=INK, ls=":", lw=1.2)
-        (legend["Truth"],) = joint.plot(world.mu_a, world.effect, "*", color=INK, ms=10)
-        cate.set(xlabel="Believed CATE (lines mark the means)", ylabel="Density")
-        joint.set(xlabel="Past dose offset (mu_a)", ylabel="Treatment effect")
+        legend["True CATE"] = cate.axvline(world.true_effect(x).cate, color=INK, ls="--", lw=1)
+        threshold = scenario.benefit_sign * scenario.decision.threshold
+        legend["Threshold"] = cate.axvline(threshold, color=INK, ls=":", lw=1.2)
+        cate.set(
+            xlabel=f"Believed effect on this patient's {world.outcome} (CATE; lines mark means)",
+            ylabel="Density",
+        )
+        if pair:
+            across_label, up_label = (_label(world, name) for name in pair)
+            joint[0].set(xlabel=across_label, ylabel=up_label)
+            if world.truth.keys() >= set(pair):
+                truth = (world.truth[name] for name in pair)
+                (legend["Truth"],) = joint[0].plot(*truth, "*", color=INK, ms=10)
         figure.legend(legend.values(), legend, loc="outside lower center", ncols=5)
         if not belief.posterior.attrs["converged"]:
             figure.suptitle("This posterior did not converge", color=FLAG)
         save(figure, path)
+
+
+def _most_entangled(world: WorldModel, draws: dict[str, Any]) -> tuple[str, str] | None:
+    """The two beliefs that the prediction ties together most, in the order of the equations."""
+    names = [belief.name for belief in world.beliefs() if draws[belief.name].ndim == 2]
+    if len(names) < 2:
+        return None
+    with np.errstate(all="ignore"):
+        correlation = np.nan_to_num(np.corrcoef([draws[name].ravel() for name in names]))
+    rows, columns = np.triu_indices(len(names), 1)
+    strongest = np.abs(correlation[rows, columns]).argmax()
+    return names[rows[strongest]], names[columns[strongest]]
+
+
+def _label(world: WorldModel, name: str) -> str:
+    words = world.parameter_words(name)
+    return name if words == name else f"{words.capitalize()} ({name})"

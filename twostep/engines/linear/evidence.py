@@ -81,7 +81,7 @@ class Evidence(NamedTuple):
 
 def condense(scenario: Scenario, beliefs: Beliefs, seen: Observations) -> tuple[Layout, Evidence]:
     mean, sd = beliefs
-    k, n = scenario.world.covariates, scenario.predictor.n
+    k, n = seen.x.shape[1], scenario.predictor.n
     noise = max(scenario.inference.prediction_noise, _LEAST_NOISE)
     intercept = scenario.predictor.intercept
     x, ones, prediction = seen.x, np.ones(1), seen.prediction

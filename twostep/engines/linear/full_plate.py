@@ -16,8 +16,8 @@ from twostep.engines.linear.libraries import pm, pt
 from twostep.engines.linear.sampling import compile_once, diagnose, sample, summarise, until_healthy
 from twostep.errors import InputError
 from twostep.observations import Observations
-from twostep.scenario import PARAMETERS, PER_COVARIATE, SIGMAS, Scenario
-from twostep.settings import Inference
+from twostep.scenario import Scenario
+from twostep.settings import PARAMETERS, PER_COVARIATE, SIGMAS, Inference
 from twostep.worlds.linear.beliefs import prior_beliefs
 from twostep.worlds.linear.historical_model import Parameters
 

@@ -18,8 +18,8 @@ from twostep.engines.linear.cross_check import checked_against
 from twostep.engines.linear.libraries import pm
 from twostep.engines.linear.sampling import diagnose, summarise, until_healthy
 from twostep.observations import Observations
-from twostep.scenario import PARAMETERS, SIGMAS, Scenario
-from twostep.settings import Inference
+from twostep.scenario import Scenario
+from twostep.settings import PARAMETERS, SIGMAS, Inference
 from twostep.worlds.linear.beliefs import Beliefs, prior_beliefs
 from twostep.worlds.linear.historical_model import Parameters
 

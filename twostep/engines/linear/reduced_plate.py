@@ -78,9 +78,19 @@ def sample_fitted_models(
     >>> sample_fitted_models(Scenario(), draws=3).slopes.shape
     (3, 1)
     """
+    require_reduced_plate(scenario, "sample_fitted_models")
     n, intercept = scenario.predictor.n, scenario.predictor.intercept
-    plate = sample_plate(scenario.world.covariates, n, intercept=intercept, draws=draws, seed=seed)
-    return fit_from_plate(true_parameters(scenario.world), n, plate)
+    truth = true_parameters(scenario.world)
+    plate = sample_plate(len(truth.mu_x), n, intercept=intercept, draws=draws, seed=seed)
+    return fit_from_plate(truth, n, plate)
+
+
+def require_reduced_plate(scenario: Scenario, function: str) -> None:
+    if not scenario.has_reduced_plate:
+        raise InputError(
+            f"{function} needs the linear world with least squares on its covariates. "
+            "For this scenario, use twostep.posterior or twostep.simulate."
+        )
 
 
 def _times(matrices: Array, vectors: Array) -> Array:

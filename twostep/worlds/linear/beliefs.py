@@ -1,12 +1,15 @@
 """The agent's beliefs before support: priors on the paper's α_X, α_A, α_Y, N_E, N_b and N_d."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+import scipy  # loads scipy.special on first use
 
-from twostep.scenario import PARAMETERS, SIGMAS, Scenario
+from twostep.settings import PARAMETERS, SIGMAS
 from twostep.worlds.linear.historical_model import Parameters, parameters_from
+
+if TYPE_CHECKING:
+    from twostep.scenario import Scenario
 
 
 class Beliefs(NamedTuple):
@@ -16,13 +19,13 @@ class Beliefs(NamedTuple):
     sd: Parameters
 
 
-def prior_beliefs(scenario: Scenario) -> Beliefs:
+def prior_beliefs(scenario: "Scenario") -> Beliefs:
     values = scenario.values()
     return Beliefs(
         *(
             parameters_from(
                 {name: values[f"agent.{name}.{part}"] for name in PARAMETERS},
-                scenario.world.covariates,
+                values["world.covariates"],
             )
             for part in Beliefs._fields
         )
@@ -37,8 +40,8 @@ def draw_parameters(
     for name, mean, sd in zip(PARAMETERS, beliefs.mean, beliefs.sd, strict=True):
         size = (*shape, *mean.shape)
         if name in SIGMAS:
-            above_zero = ndtr(mean / np.where(sd > 0, sd, 1))
-            draws.append(mean - sd * ndtri(above_zero * rng.uniform(1e-300, 1, size)))
+            above_zero = scipy.special.ndtr(mean / np.where(sd > 0, sd, 1))
+            draws.append(mean - sd * scipy.special.ndtri(above_zero * rng.uniform(1e-300, 1, size)))
         else:
             draws.append(mean + sd * rng.standard_normal(size))
     return Parameters(*draws)

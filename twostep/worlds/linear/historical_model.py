@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from twostep.arrays import Array
-from twostep.scenario import PARAMETERS, PER_COVARIATE
-from twostep.settings import World
+from twostep.settings import PARAMETERS, PER_COVARIATE, Section
 
 
 class Parameters(NamedTuple):
@@ -47,8 +46,9 @@ def parameters_from(values: dict[str, object], covariates: int) -> Parameters:
     )
 
 
-def true_parameters(world: World) -> Parameters:
-    return parameters_from(dict(world), world.covariates)
+def true_parameters(world: Section) -> Parameters:
+    values = dict(world)
+    return parameters_from(values, values["covariates"])
 
 
 def draw_records(

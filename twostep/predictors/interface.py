@@ -1,0 +1,72 @@
+"""What every prediction model (the paper's f) takes and returns. It fits many sets at once."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from twostep.arrays import Array, Tensor
+from twostep.errors import Problem
+from twostep.worlds.equations.distributions import Distribution
+
+
+class Law(NamedTuple):
+    """For each training set, the predictions' density near the observed ones, as a Gaussian.
+
+    A fitted model's predictions are a law with covariance 0.
+    """
+
+    mean: Array
+    covariance: Array
+    log_factor: Array
+    """What the Gaussian's log density lacks there."""
+
+
+@dataclass(frozen=True)
+class Predictor(ABC):
+    """Features are shaped (sets, features, rows), and `at` is (predictions, features)."""
+
+    name: str
+    intercept: bool
+    settings: Mapping[str, Any]
+
+    @property
+    def words(self) -> str:
+        return self.name
+
+    @property
+    def gives_probability(self) -> bool:
+        return False
+
+    @abstractmethod
+    def predict(
+        self, features: Array, outcome: Array, at: Array, rng: np.random.Generator
+    ) -> Array:
+        """Fit a model to each set, and predict: (sets, predictions)."""
+
+    def law(
+        self,
+        features: Array,
+        outcome: Distribution,
+        given: list[Tensor],
+        at: Array,
+        observed: Array,
+    ) -> tuple[NDArray[np.bool_], Law] | None:
+        """Optional: the sets for which the outcomes' noise can be integrated out, and their law.
+
+        This reaches predictions that no drawn training set would. Probabilities are in logits.
+        """
+        return None
+
+    def problems(self, features: Array, outcome: Array) -> Iterator[Problem]:
+        """What is wrong with the settings, given one training set from the world."""
+        for name, value in self.settings.items():
+            if value is not None:
+                yield Problem(
+                    f"predictor.settings.{name}",
+                    f"{self.name} takes no settings. Remove it, or name a scikit-learn model.",
+                    ("predictor.model",),
+                )

@@ -1,0 +1,1 @@
+"""Worlds given as equations: the parser, the distributions and the causal graph."""

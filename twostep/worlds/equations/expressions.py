@@ -1,0 +1,117 @@
+"""Parsed arithmetic, and its evaluation on arrays."""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import reduce
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from twostep.arrays import Tensor
+
+
+class Name(NamedTuple):
+    name: str
+    at: int
+    """Where it starts in the equation's text."""
+
+
+class Call(NamedTuple):
+    """An operator or a function, applied."""
+
+    function: str
+    arguments: tuple["Expression", ...]
+    depth: int
+
+
+Expression: TypeAlias = float | Name | Call
+
+
+def logistic(value: Tensor) -> Tensor:
+    return 1 / (1 + np.exp(-value))
+
+
+def _as_number(compare: np.ufunc) -> Callable[..., Tensor]:
+    return lambda left, right: compare(left, right).astype(float)
+
+
+COMPARISONS = {
+    "<": _as_number(np.less),
+    "<=": _as_number(np.less_equal),
+    ">": _as_number(np.greater),
+    ">=": _as_number(np.greater_equal),
+    "==": _as_number(np.equal),
+    "!=": _as_number(np.not_equal),
+}
+OF_ONE: dict[str, Callable[..., Tensor]] = {
+    "logistic": logistic,
+    "exp": np.exp,
+    "log": np.log,
+    "sqrt": np.sqrt,
+    "abs": np.abs,
+}
+OF_SEVERAL: dict[str, Callable[..., Tensor]] = {
+    "min": lambda *values: reduce(np.minimum, values),
+    "max": lambda *values: reduce(np.maximum, values),
+}
+_OPERATIONS: dict[str, Callable[..., Tensor]] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "**": np.power,
+    "negative": np.negative,
+    **COMPARISONS,
+    **OF_ONE,
+    **OF_SEVERAL,
+}
+
+
+def evaluate(expression: Expression, values: Mapping[str, Tensor]) -> Tensor:
+    """Values broadcast against each other. What is undefined comes out as NaN or infinity."""
+    if isinstance(expression, Call):
+        arguments = [evaluate(argument, values) for argument in expression.arguments]
+        return _OPERATIONS[expression.function](*arguments)
+    return values[expression.name] if isinstance(expression, Name) else expression
+
+
+def names_in(expression: Expression, *, compared: bool = True) -> Iterator[Name]:
+    """Without `compared`, only the names that the value varies with continuously."""
+    if isinstance(expression, Name):
+        yield expression
+    elif isinstance(expression, Call) and (compared or expression.function not in COMPARISONS):
+        for argument in expression.arguments:
+            yield from names_in(argument, compared=compared)
+
+
+def is_total(expression: Expression) -> bool:
+    """Whether it is sure to be defined, whatever the values of its names."""
+    if not isinstance(expression, Call):
+        return True
+    function, last = expression.function, expression.arguments[-1]
+    partial = (
+        function in ("log", "sqrt")
+        or (function == "/" and not (isinstance(last, float) and last != 0))
+        or (function == "**" and not (isinstance(last, float) and last.is_integer()))
+    )
+    return not partial and all(map(is_total, expression.arguments))
+
+
+def degree(expression: Expression, degrees: Mapping[str, int]) -> int:
+    """0 if constant in some quantity, 1 if affine in it, else 2, given each name's degree."""
+    if not isinstance(expression, Call):
+        return degrees.get(expression.name, 0) if isinstance(expression, Name) else 0
+    parts = [degree(argument, degrees) for argument in expression.arguments]
+    if expression.function in ("+", "-", "negative") or (
+        expression.function == "/" and not parts[1]
+    ):
+        return max(parts)
+    return min(2, sum(parts)) if expression.function == "*" else 2 * any(parts)
+
+
+def terms(expression: Expression) -> Iterator[Expression]:
+    """The parts of a sum, without their signs."""
+    if isinstance(expression, Call) and expression.function in ("+", "-", "negative"):
+        for argument in expression.arguments:
+            yield from terms(argument)
+    else:
+        yield expression

@@ -1,0 +1,138 @@
+"""A structural causal model: equations in causal order, and patients drawn from them."""
+
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from functools import cached_property, lru_cache
+from graphlib import TopologicalSorter
+
+import numpy as np
+
+from twostep.arrays import Array, Tensor
+from twostep.worlds.equations.distributions import ANY, DISTRIBUTIONS, Shape
+from twostep.worlds.equations.expressions import Call, is_total, names_in
+from twostep.worlds.equations.parser import Equation, parse
+
+PROBES = 256  # fixed patients, on whom a prior is cut to where the equations are defined
+PILOT = 16 * PROBES  # those on whom the true world is checked
+
+_RANGES = {"logistic": (0, 1), "exp": (0, np.inf), "abs": (0, np.inf)}
+
+
+class Graph:
+    """Raises graphlib.CycleError for equations that depend on each other."""
+
+    def __init__(self, texts: Mapping[str, str]) -> None:
+        self.equations = {name: parse(text) for name, text in texts.items()}
+        self.parents = {
+            name: [used for used in equation.names if used in texts]
+            for name, equation in self.equations.items()
+        }
+        self.order = tuple(TopologicalSorter(self.parents).static_order())
+        self.parameters = self.parameters_of(texts)
+
+    def parameters_of(self, variables: Iterable[str]) -> tuple[str, ...]:
+        used = (name for variable in variables for name in self.equations[variable].names)
+        return tuple(dict.fromkeys(name for name in used if name not in self.equations))
+
+    def ancestry(self, names: Iterable[str], stop: Collection[str] = ()) -> list[str]:
+        """These variables and their causes, in causal order, without looking behind `stop`."""
+        found = set(names)
+        for name in reversed(self.order):
+            if name in found and name not in stop:
+                found.update(self.parents[name])
+        return [name for name in self.order if name in found]
+
+    def descendants(self, cause: str) -> set[str]:
+        found = {cause}
+        for name in self.order:
+            if not found.isdisjoint(self.parents[name]):
+                found.add(name)
+        return found - {cause}
+
+    def is_binary(self, name: str) -> bool:
+        return self.equations[name].distribution is DISTRIBUTIONS["bernoulli"]
+
+    def draw(
+        self,
+        known: Mapping[str, Tensor],
+        shape: Shape,
+        rng: np.random.Generator,
+        variables: Iterable[str] | None = None,
+    ) -> dict[str, Tensor]:
+        """Patients. `known` holds the parameters, and any variable that is set by intervention."""
+        values = dict(known)
+        with np.errstate(all="ignore"):
+            for name in self.order if variables is None else variables:
+                if name not in known:
+                    equation = self.equations[name]
+                    drawn = equation.distribution.draw(equation.given_in_range(values), shape, rng)
+                    values[name] = np.broadcast_to(drawn, shape)
+        return values
+
+    def probe(
+        self, known: Mapping[str, Tensor], count: int, variables: Collection[str]
+    ) -> Iterator[tuple[str, list[Tensor], Tensor]]:
+        """Each variable's arguments and values for `count` patients, the same in every call."""
+        values = dict(known)
+        for name, scores in zip(self.order, _scores(len(self.order))[:, :count], strict=True):
+            if name in variables and name not in known:
+                equation = self.equations[name]
+                with np.errstate(all="ignore"):
+                    given = equation.given(values)
+                    values[name] = equation.distribution.quantile(given, scores)
+                yield name, given, values[name]
+
+    def is_defined(self, known: Mapping[str, Tensor]) -> Tensor:
+        """Whether every equation is, for parameters shaped (sets, 1)."""
+        defined: Tensor = np.True_
+        plain, varying = self._fragile
+        with np.errstate(all="ignore"):
+            for equation in plain:
+                # An argument that varies between patients is in range here, so any value serves.
+                given = equation.given(dict.fromkeys(self.equations, 0.0) | dict(known))
+                defined = defined & np.atleast_1d(equation.distribution.allows(given)).all(axis=-1)
+        for name, given, _ in self.probe(known, PROBES, self.ancestry(varying)):
+            allowed = self.equations[name].distribution.allows(given)
+            defined = defined & np.atleast_1d(allowed).all(axis=-1)
+        return defined
+
+    @property
+    def can_be_undefined(self) -> bool:
+        return any(self._fragile)
+
+    @property
+    def needs_probes(self) -> bool:
+        return bool(self._fragile[1])
+
+    @cached_property
+    def _fragile(self) -> tuple[list[Equation], list[str]]:
+        """The equations that parameters alone can break, and those that need patients to tell."""
+        plain, varying = [], []
+        for name, equation in self.equations.items():
+            risks = [
+                argument
+                for position, argument in enumerate(equation.arguments)
+                if not is_total(argument) or not _stays_in_range(equation, position)
+            ]
+            if any(used.name in self.equations for risk in risks for used in names_in(risk)):
+                varying.append(name)
+            elif risks:
+                plain.append(equation)
+        return plain, varying
+
+
+def _stays_in_range(equation: Equation, position: int) -> bool:
+    argument, (low, high) = equation.arguments[position], equation.distribution.range_of(position)
+    least, most = _RANGES.get(argument.function, ANY) if isinstance(argument, Call) else ANY
+    if isinstance(argument, float):
+        least = most = argument
+    return equation.distribution.independent_ranges and low <= least and most <= high
+
+
+@lru_cache(maxsize=8)
+def _scores(variables: int) -> Array:
+    return np.random.default_rng(0).standard_normal((variables, PILOT))
+
+
+@lru_cache(maxsize=256)
+def graph_of(texts: tuple[tuple[str, str], ...]) -> Graph:
+    return Graph(dict(texts))

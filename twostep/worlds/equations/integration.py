@@ -1,0 +1,236 @@
+"""p(x | parameters) and E[Y | x, do(dose), parameters], over hidden variables and mediators.
+
+Yes-or-no and categorical variables are summed over. The rest get weighted quasi-random nodes,
+placed where x says that they lie. Arrays are shaped (parameter sets, doses, nodes).
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
+from math import prod
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from twostep.arrays import Array, Tensor
+from twostep.worlds.equations.conditioning import Conditioning, condition
+from twostep.worlds.equations.distributions import EXACTLY
+from twostep.worlds.equations.priors import even_normal_points
+
+if TYPE_CHECKING:
+    from twostep.worlds.interface import WorldModel
+
+Values = Mapping[str, Tensor]
+
+_MOST_COMBINATIONS = 64
+_BLOCK = 2**16  # parameter sets times nodes
+
+
+@dataclass(frozen=True)
+class Conditional:
+    """A graph given one patient. Parameters are numbers, or columns shaped (sets, 1)."""
+
+    plan: Conditioning
+    x: dict[str, float]
+    treatment: str
+    doses: tuple[float, float]
+    outcome: str | None
+    """None when only the density of x is wanted."""
+    count: int = 16
+    variant: int = 0
+    placement: tuple[Array, Array] | None = None
+    """The centre of the nodes, and a root of their covariance."""
+    cate_error: float = 0.0
+    density_error: float = 0.0
+    """Of its logarithm. Both are measured by `tuned`."""
+
+    @classmethod
+    def of(cls, world: "WorldModel", x: Array, *, believed: bool, outcome: bool = True) -> Self:
+        graph = world.mind.graph if believed else world.graph
+        named = zip(world.covariates, x.tolist(), strict=True)
+        seen = {name: value for name, value in named if name in graph.equations}
+        plan = condition(graph, tuple(seen), world.mind.uncertain if believed else ())
+        return cls(plan, seen, world.treatment, world.doses, world.outcome if outcome else None)
+
+    def log_density(self, parameters: Values) -> Array:
+        """Of x, up to a term that no uncertain parameter changes."""
+        parts = []
+        for _, prior, fit in self._blocks(parameters):
+            total = (prior + fit)[:, 0]
+            top = np.nan_to_num(total.max(axis=-1), neginf=0.0)
+            with np.errstate(divide="ignore"):
+                parts.append(top + np.log(np.exp(total - top[:, None]).sum(axis=-1)))
+        return np.concatenate(parts)
+
+    def outcomes(self, parameters: Values) -> Array:
+        """(sets, doses)."""
+        assert self.outcome is not None
+        equation, parts = self.plan.graph.equations[self.outcome], []
+        for values, prior, fit in self._blocks(parameters):
+            with np.errstate(all="ignore"):
+                mean = values.get(self.outcome)
+                if mean is None:
+                    mean = equation.distribution.mean(equation.given_in_range(values))
+                defined = np.isfinite(mean)
+                weights = _weights(prior, fit) * defined
+                total = (weights * np.where(defined, mean, 0)).sum(axis=-1) / weights.sum(axis=-1)
+            parts.append(np.broadcast_to(total, (len(total), 2)))
+        return np.concatenate(parts)
+
+    def cate(self, parameters: Values) -> Array:
+        return np.asarray(np.diff(self.outcomes(parameters))[:, 0])
+
+    def draw(self, parameters: Values, rng: np.random.Generator) -> dict[str, Tensor]:
+        """x, and a column of its hidden causes, drawn given x under each set of parameters."""
+        pilot = {
+            name: value[:32] if np.ndim(value) else value for name, value in parameters.items()
+        }
+        nodes = self._placed(pilot) if self._scored else self
+        drawn: dict[str, list[Array]] = {name: [] for name in self._needed}
+        for values, prior, fit in nodes._blocks(parameters):
+            mass = _weights(prior, fit).cumsum(axis=-1)
+            node = (mass < rng.random((len(mass), 1, 1)) * mass[..., -1:]).sum(-1, keepdims=True)
+            for name, parts in drawn.items():
+                parts.append(
+                    np.take_along_axis(np.broadcast_to(values[name], mass.shape), node, -1)
+                )
+        return self.x | {name: np.concatenate(parts)[:, 0] for name, parts in drawn.items()}
+
+    def impossible(self, parameters: Values) -> Iterator[str]:
+        """The covariates that their own distribution cannot give."""
+        values, _, _ = next(replace(self, count=4096)._blocks(parameters))
+        for name, value in self.x.items():
+            equation = self.plan.graph.equations[name]
+            if equation.distribution is not EXACTLY:
+                with np.errstate(all="ignore"):
+                    density = equation.distribution.log_density(equation.given(values), value)
+                if not np.any(density > -np.inf):
+                    yield name
+
+    def tuned(self, pilot: Values) -> Self:
+        """With the nodes that these typical parameters need, and the error that is left."""
+        if not self._scored:
+            return self
+        alone = _set_count(pilot) == 1
+        tuned = self._placed(pilot)
+        for count in (16, 64, 256, 1024, *((2**13, 2**16) if alone else ())):
+            tuned = replace(tuned, count=count)
+            rivals = [replace(tuned, variant=variant) for variant in range(3)]
+            with np.errstate(invalid="ignore"):
+                density = np.nan_to_num([rival.log_density(pilot) for rival in rivals], neginf=-1e3)
+                density -= density.mean(axis=1, keepdims=True)
+            cate = np.nan_to_num([r.cate(pilot) if self.outcome else [0.0] for r in rivals])
+            errors = [float(np.sqrt(np.var(v, axis=0, ddof=1).mean())) for v in (cate, density)]
+            enough = 1e-5 * abs(cate.mean()) + 0.004 * cate[0].std()
+            if errors[0] <= enough and errors[1] <= 0.01:
+                break
+        return replace(tuned, cate_error=errors[0], density_error=errors[1])
+
+    def _placed(self, pilot: Values) -> Self:
+        dimension = len(self._scored)
+        widening = 1 + 0.5 / np.sqrt(dimension)
+        placed = replace(
+            self, count=1024, placement=(np.zeros(dimension), widening * np.eye(dimension))
+        )
+        informed = self.plan.graph.ancestry(self.x)
+        informed_axes = np.array([name in informed for name in self._scored])
+        for _ in range(3 * informed_axes.any()):
+            shares = [_weights(prior, fit)[:, 0] for _, prior, fit in placed._blocks(pilot)]
+            weights = np.mean([row / row.sum() for block in shares for row in block], axis=0)
+            scores = placed._nodes[0]
+            centre = weights @ scores * informed_axes
+            assert placed.placement is not None
+            # The old spread stands in for what a handful of heavy nodes cannot show.
+            old, doubt = placed.placement[1], min(0.25, 2 * weights @ weights)
+            spread = (scores - centre).T * weights @ (scores - centre) + doubt * old @ old.T
+            spread = np.where(np.outer(informed_axes, informed_axes), spread, np.eye(dimension))
+            placed = replace(placed, placement=(centre, widening * np.linalg.cholesky(spread)))
+        return placed
+
+    @cached_property
+    def _needed(self) -> list[str]:
+        """The unobserved variables to integrate over or compute."""
+        graph, stop = self.plan.graph, [self.treatment]
+        causes = graph.parents[self.outcome] if self.outcome else []
+        needed = graph.ancestry([*self.x, *causes], stop)
+        return [name for name in self.plan.order if name in needed and name != self.treatment]
+
+    @cached_property
+    def _summed(self) -> dict[str, int]:
+        summed: dict[str, int] = {}
+        for name in self._needed:
+            equation = self.plan.graph.equations[name]
+            levels = equation.distribution.levels(len(equation.arguments))
+            if levels and levels * prod(summed.values()) <= _MOST_COMBINATIONS:
+                summed[name] = levels
+        return summed
+
+    @cached_property
+    def _scored(self) -> list[str]:
+        equations, settled = self.plan.graph.equations, self._summed | self.plan.solved
+        random = (name for name in self._needed if equations[name].distribution is not EXACTLY)
+        return [name for name in random if name not in settled]
+
+    @cached_property
+    def _nodes(self) -> tuple[Array, Array, Array]:
+        """Normal scores, levels, and the log weight of each node."""
+        standard = even_normal_points(len(self._scored), self.count, self.variant)
+        scores = standard
+        if self.placement is not None:
+            scores = self.placement[0] + standard @ self.placement[1].T
+        log_weight = ((standard**2).sum(axis=1) - (scores**2).sum(axis=1)) / 2
+        levels = np.array(list(product(*map(range, self._summed.values()))), dtype=float)
+        return (
+            np.tile(scores, (len(levels), 1)),
+            np.repeat(levels, len(scores), axis=0),
+            np.tile(log_weight, len(levels)),
+        )
+
+    def _blocks(self, parameters: Values) -> Iterator[tuple[dict[str, Tensor], Array, Array]]:
+        """Each node's values, its log weight before x is seen, and the log density of x."""
+        sets, size = _set_count(parameters), max(1, _BLOCK // len(self._nodes[2]))
+        for start in range(0, sets, size):
+            values = {
+                name: value[start : start + size, :, None] if np.ndim(value) else value
+                for name, value in parameters.items()
+            }
+            values |= self.x | {self.treatment: np.array(self.doses)[:, None]}
+            with np.errstate(all="ignore"):
+                logs = self._fill(values, (min(size, sets - start), 1, len(self._nodes[2])))
+            prior, fit = (np.where(np.isnan(log), -np.inf, log) for log in logs)
+            yield values, prior, fit
+
+    def _fill(self, values: dict[str, Tensor], shape: tuple[int, ...]) -> tuple[Array, Array]:
+        scores, levels, log_weight = self._nodes
+        equations, fit = self.plan.graph.equations, np.zeros(shape)
+        prior = np.broadcast_to(log_weight, shape)
+        for name in self._needed:
+            distribution, given = (
+                equations[name].distribution,
+                equations[name].given_in_range(values),
+            )
+            if name in self.plan.solved:
+                values[name], slope = self.plan.solve(name, values)
+                fit = fit + distribution.log_density(given, values[name]) - np.log(np.abs(slope))
+            elif name in self._summed:
+                values[name] = levels[:, list(self._summed).index(name)]
+                prior = prior + distribution.log_density(given, values[name])
+            else:
+                score = scores[:, self._scored.index(name)] if name in self._scored else 0.0
+                values[name] = distribution.quantile(given, score)
+        for name in self.plan.informative:
+            given = equations[name].given_in_range(values)
+            fit = fit + equations[name].distribution.log_density(given, self.x[name])
+        return prior, fit
+
+
+def _set_count(parameters: Values) -> int:
+    return max((len(value) for value in parameters.values() if np.ndim(value)), default=1)
+
+
+def _weights(prior: Array, fit: Array) -> Array:
+    """Parameters under which x cannot occur learn nothing from it."""
+    total = prior + fit
+    total = np.where(np.isfinite(total).any(axis=-1, keepdims=True), total, prior)
+    return np.asarray(np.exp(total - total.max(axis=-1, keepdims=True)))
