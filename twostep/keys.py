@@ -1,7 +1,7 @@
 """The dotted keys of a scenario. Which ones exist depends on the kind of world."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cached_property

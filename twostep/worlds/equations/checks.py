@@ -159,7 +159,7 @@ def _agent(world: "EquationModel") -> Iterator[Problem]:
     yield from _unconditionable(world, graph, mind.uncertain)
     centre = np.zeros((1, len(mind.uncertain)))
     if not is_allowed(mind, centre)[0] or (graph.can_be_undefined and len(mind.uncertain)):
-        draws = np.random.default_rng(0).standard_normal((PROBES, len(mind.uncertain)))
+        draws = np.random.default_rng(0).standard_normal((256, len(mind.uncertain)))
         if any(is_allowed(mind, part).mean() >= _LEAST_PRIOR_LEFT for part in (draws[:8], draws)):
             return
         worst = draws[[int(is_allowed(mind, draws).argmin())]]

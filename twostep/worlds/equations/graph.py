@@ -11,8 +11,8 @@ from twostep.worlds.equations.distributions import ANY, DISTRIBUTIONS, Shape
 from twostep.worlds.equations.expressions import Call, is_total, names_in
 from twostep.worlds.equations.parser import Equation, parse
 
-PROBES = 256  # fixed patients, on whom a prior is cut to where the equations are defined
-PILOT = 16 * PROBES  # those on whom the true world is checked
+PROBES = 64  # fixed patients, on whom a prior is cut to where the equations are defined
+PILOT = 4096  # those on whom the true world is checked
 
 _RANGES = {"logistic": (0, 1), "exp": (0, np.inf), "abs": (0, np.inf)}
 
@@ -130,7 +130,10 @@ def _stays_in_range(equation: Equation, position: int) -> bool:
 
 @lru_cache(maxsize=8)
 def _scores(variables: int) -> Array:
-    return np.random.default_rng(0).standard_normal((variables, PILOT))
+    """Those who are extreme in some variable come first, as they break an equation soonest."""
+    scores = np.random.default_rng(0).standard_normal((variables, PILOT))
+    extreme = np.isin(np.arange(PILOT), [scores.argmin(axis=1), scores.argmax(axis=1)])
+    return scores[:, np.argsort(~extreme, kind="stable")]
 
 
 @lru_cache(maxsize=256)

@@ -53,6 +53,11 @@ class Conditional:
         plan = condition(graph, tuple(seen), world.mind.uncertain if believed else ())
         return cls(plan, seen, world.treatment, world.doses, world.outcome if outcome else None)
 
+    @property
+    def is_informative(self) -> bool:
+        """Whether the density of x depends on anything unknown."""
+        return bool(self.plan.informative or self.plan.solved)
+
     def log_density(self, parameters: Values) -> Array:
         """Of x, up to a term that no uncertain parameter changes."""
         parts = []

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from twostep.worlds.interface import Mind
 
 _POINTS = 4096
-_BLOCK = 256
+_BLOCK = 512
 _FARTHEST = 1000  # prior sds
 
 

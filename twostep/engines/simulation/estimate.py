@@ -1,0 +1,58 @@
+"""The posterior effect: the surrogate's answer, plus what the simulations say it gets wrong.
+
+The correction compares the simulations with the surrogate at the same parameters and under the
+same kernel. So most of the sampling error and of the kernel's bias cancels, and a wrong
+surrogate shows up as a large error.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from twostep.arrays import Array
+from twostep.engines.interface import EffectSummary
+from twostep.engines.simulation.kernel import Draws, Kernel, conditioned
+
+_LEAST_SIZE = 20  # with fewer effective draws, a correction is only noise
+_UNCANCELLED = 0.25  # the share of the surrogate's own kernel bias that is taken to remain
+_UNREACHED = 0.1  # a place is unexplored if one simulation there would have this share of weight
+
+
+class Estimate(NamedTuple):
+    effect: EffectSummary
+    size: float
+    """The effective number of simulations."""
+    bias: float
+    """The part of the error that comes from the kernel."""
+
+
+def estimate(
+    simulated: Draws, imitated: Draws, pool: Draws, pool_per_simulation: Array, kernel: Kernel
+) -> Estimate:
+    """`imitated` is the surrogate at the simulated parameters, and `pool` at many fresh ones."""
+    ideal = conditioned(pool, kernel.narrowed(0))
+    real, twin = conditioned(simulated, kernel), conditioned(imitated, kernel)
+    if min(real.size, twin.size) < _LEAST_SIZE:
+        sd = float(np.sqrt(ideal.variance))
+        return Estimate(EffectSummary(ideal.mean, sd, sd, ideal.p_negative), real.size, 0.0)
+
+    correction, influence = real.mean - twin.mean, real.influence - twin.influence
+    bias = 0.0
+    if kernel.root.size:
+        near, near_twin = (conditioned(d, kernel.narrowed(0.5)) for d in (simulated, imitated))
+        change = near.mean - near_twin.mean - correction
+        chance = near.influence - near_twin.influence - influence
+        # Bias grows with the square of the width, so halving it removes three quarters.
+        seen = max(0.0, change**2 - 2 * float(chance @ chance)) / 0.75**2
+        bias = np.sqrt(seen + (_UNCANCELLED * (conditioned(pool, kernel).mean - ideal.mean)) ** 2)
+    unexplored = np.abs(ideal.influence[ideal.weights * pool_per_simulation > _UNREACHED]).sum()
+    sampling = influence @ influence + ideal.influence @ ideal.influence
+    # Without a correction the surrogate's sd stands; with one, it moves by the same ratio.
+    ratio = real.variance / twin.variance if twin.variance > 0 else 1.0
+    effect = EffectSummary(
+        mean=ideal.mean + correction,
+        sd=float(np.sqrt(ideal.variance * ratio)),
+        error=float(np.sqrt(sampling + bias**2 + unexplored**2)),
+        p_negative=float(np.clip(ideal.p_negative + real.p_negative - twin.p_negative, 0, 1)),
+    )
+    return Estimate(effect, real.size, float(bias))

@@ -1,0 +1,120 @@
+"""The agent's model as functions of its prior z-scores: the density, the CATE and the miss."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from twostep.arrays import Array
+from twostep.engines.limits import THREADS_VARIABLE
+from twostep.observations import Observations
+from twostep.predictors.interface import Law
+from twostep.training import draw_inputs, fit_and_predict, points_of, thread_pools
+from twostep.worlds.equations.integration import Conditional
+from twostep.worlds.equations.priors import is_allowed
+from twostep.worlds.interface import WorldModel
+
+_CHUNK_ROWS = 2**15  # a chunk's arrays then stay in the processor's cache
+_MOST_CHUNK_SETS = 32
+_MOST_RELATIVE_NOISE = 0.15  # beyond it, the noise on a probability is far from normal in logits
+
+
+class Simulator:
+    """A miss is a simulated prediction less the observed one, in logits where that suits."""
+
+    def __init__(self, world: WorldModel, seen: Observations) -> None:
+        self.world, self.mind, self.x = world, world.mind, seen.x[0]
+        self.dimension = len(self.mind.uncertain)
+        self._at = points_of(world, seen.x)
+        self._effect = Conditional.of(world, seen.x[0], believed=True)
+        self._patients = [Conditional.of(world, x, believed=True, outcome=False) for x in seen.x]
+
+        observed, noise = seen.prediction, world.values["inference.prediction_noise"]
+        self._margin = float(np.minimum(observed, 1 - observed).min())
+        self._probabilities = world.predictor.gives_probability
+        self._logits = self._probabilities and noise < _MOST_RELATIVE_NOISE * self._margin
+        self._observed, sd = observed, np.full(len(observed), noise)
+        if self._logits:
+            self._observed, sd = _in_logits(observed, noise)
+        self.noise = np.diag(np.maximum(sd, 1e-10 * (1e-3 + np.abs(self._observed))) ** 2)
+        """The covariance of the noise that the agent assumes on the predictions."""
+
+    def tune(self, scores: Array) -> None:
+        """Suit the integration over hidden variables to these typical z-scores."""
+        pilot = self.mind.parameters(scores)
+        self._effect = self._effect.tuned(pilot)
+        self._patients = [patient.tuned(pilot) for patient in self._patients]
+
+    def integration_error(self, effect_sd: float) -> float:
+        of_density = sum(patient.density_error for patient in self._patients) * effect_sd
+        return float(np.hypot(self._effect.cate_error / self.world.effect_unit, of_density))
+
+    def log_prior(self, scores: Array) -> Array:
+        """The cut prior times p(x | parameters)."""
+        total = np.where(is_allowed(self.mind, scores), -np.vecdot(scores, scores) / 2, -np.inf)
+        return total + self.log_density_of_x(scores)
+
+    def log_density_of_x(self, scores: Array) -> Array | float:
+        parameters = self.mind.parameters(scores)
+        informed = (patient for patient in self._patients if patient.is_informative)
+        return sum((patient.log_density(parameters) for patient in informed), 0.0)
+
+    def effect(self, scores: Array) -> Array:
+        """The first patient's CATE, in the world's `effect_unit`."""
+        cate = self._effect.cate(self.mind.parameters(scores))
+        return np.broadcast_to(cate / self.world.effect_unit, len(scores))
+
+    def misses(self, scores: Array, rng: np.random.Generator) -> Law:
+        """One training set for each row. Chunks have their own seeds, so threads change nothing."""
+        size = int(np.clip(_CHUNK_ROWS // self.world.values["predictor.n"], 1, _MOST_CHUNK_SETS))
+        chunks = [scores[start : start + size] for start in range(0, len(scores), size)]
+        jobs = (chunks, rng.spawn(len(chunks)))
+        threads = int(os.environ.get(THREADS_VARIABLE) or min(4, os.cpu_count() or 1))
+        if threads == 1:
+            laws = list(map(self._chunk, *jobs))
+        else:
+            # OpenMP keeps its limit for each thread apart.
+            pool = ThreadPoolExecutor(threads, initializer=lambda: thread_pools().limit(limits=1))
+            try:
+                laws = list(pool.map(self._chunk, *jobs))
+            finally:
+                pool.shutdown(cancel_futures=True)  # or Ctrl-C would wait for the whole batch
+        return Law(*map(np.concatenate, zip(*laws, strict=True)))
+
+    def _chunk(self, scores: Array, rng: np.random.Generator) -> Law:
+        world, graph, sets, count = self.world, self.mind.graph, len(scores), len(self._at)
+        rows, features = draw_inputs(world, graph, self.mind.parameters(scores), sets, rng)
+        law = Law(np.zeros((sets, count)), np.zeros((sets, count, count)), np.zeros(sets))
+        left = np.ones(sets, dtype=bool)
+        with np.errstate(all="ignore"):
+            if world.outcome not in rows and self._logits == self._probabilities:
+                outcome = graph.equations[world.outcome]
+                given = [
+                    np.broadcast_to(v, features.shape[::2]) for v in outcome.given_in_range(rows)
+                ]
+                if np.isfinite(features.sum() + given[0].sum() + given[-1].sum()) and (
+                    found := world.predictor.law(
+                        features, outcome.distribution, given, self._at, self._observed
+                    )
+                ):
+                    left, law = ~found[0], found[1]
+            if left.any():
+                rows = {name: v[left] if np.ndim(v) else v for name, v in rows.items()}
+                fitted = fit_and_predict(world, graph, rows, features[left], self._at, rng)
+                if self._logits:
+                    fitted = _logit(np.clip(fitted, self._margin / 30, 1 - self._margin / 30))
+                law.mean[left], law.covariance[left], law.log_factor[left] = fitted, 0, 0
+        return law._replace(mean=law.mean - self._observed)
+
+
+def _logit(probability: Array) -> Array:
+    return np.asarray(np.log(probability / (1 - probability)))
+
+
+def _in_logits(observed: Array, noise: float) -> tuple[Array, Array]:
+    """The centre and width of the noise's likelihood, as a function of the logit."""
+    scores = np.linspace(-5, 5, 41)[:, None]
+    probability = observed + noise * scores
+    weights = np.exp(-(scores**2) / 2) / (probability * (1 - probability))
+    centre = np.average(_logit(probability), axis=0, weights=weights)
+    return centre, np.sqrt(np.average((_logit(probability) - centre) ** 2, axis=0, weights=weights))
