@@ -47,7 +47,10 @@ class Grid:
 
 
 def is_filled(cells: list[Any]) -> bool:
-    return any(cell is not None and str(cell).strip() for cell in cells)
+    for cell in cells:  # noqa: SIM110  (`any` takes twice as long, on millions of rows)
+        if cell is not None and str(cell).strip():
+            return True
+    return False
 
 
 @contextmanager
