@@ -3,18 +3,19 @@
 import logging
 import statistics
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
 from sweeps.spec import planning
-from sweeps.spec.panels import WHOLE_KEYS, spaced
+from sweeps.spec.panels import spaced
 from sweeps.spec.source import Overrides, Spec
 from tracking.analysis.wording import is_number
 from tracking.plan import Cell, Panel, Plan
+from twostep.engines import deterministic_engine
 from twostep.errors import InputError
 from twostep.support_effect import majority_verdict, simulate
 
@@ -50,17 +51,41 @@ def boundary(
     x: ArrayLike | None = None,
     prediction: float | None = None,
 ) -> dict[str, list[Boundary]]:
-    """Each one-key panel's changes of majority verdict, ascending, by the `exact` engine.
+    """Find where support starts or stops helping or harming, along each panel of one number.
 
-    The patients are the spec's, or the one given by `x`.
+    It serves the linear world with least squares, which has an engine without Monte Carlo error.
+
+    Parameters
+    ----------
+    spec, overrides
+        As for `plan`.
+    x
+        One patient's covariates, in place of the spec's patients.
+    prediction
+        What that patient is shown. Default: the fitted model's prediction.
+
+    Returns
+    -------
+    dict of str to list of Boundary
+        For each panel, the values at which the majority's verdict changes, ascending.
+
+    Examples
+    --------
+    >>> spec = {"panels": {"effect": {"agent.effect.mean": [0.4, 0.6]}}}
+    >>> [(round(b.at, 2), b.below, b.above) for b in boundary(spec, x=80)["effect"]]
+    [(0.5, 'helps', 'same')]
     """
-    if isinstance(overrides, Mapping):
-        plan = planning.plan(spec, {**overrides, "inference.engine": "exact"})
-    else:
-        plan = planning.plan(spec, [*overrides, "inference.engine=exact"])
+    plan = planning.checked_plan(spec, overrides, lambda _: [])  # the spec's engine is not used
+    if not any(_engine_for(plan, panel) for panel in plan.panels):
+        raise InputError(
+            "`boundary` needs an engine without Monte Carlo error, and only the linear world with "
+            "least squares has one. Use `twostep run` on a panel with a range, or `twostep audit`."
+        )
     found = {}
     for panel in plan.panels:
-        if len(grid := _grid_of(plan, panel)) > 1:
+        if not _engine_for(plan, panel):
+            log.info(f"Skipping {panel.name}: its predictor needs `twostep run`.")
+        elif len(grid := _grid_of(plan, panel)) > 1:
             log.info(f"Scanning {panel.name}.")
             found[panel.name] = _Search(plan, panel, x, prediction).boundaries(grid)
         elif panel.keys:
@@ -73,10 +98,15 @@ def boundary(
     return found
 
 
+def _engine_for(plan: Plan, panel: Panel) -> str | None:
+    """Bisection needs answers without Monte Carlo error."""
+    return deterministic_engine(plan.scenario(panel.cells[0]))
+
+
 def _grid_of(plan: Plan, panel: Panel) -> list[float]:
     if len(panel.keys) != 1:
         return []
-    values = {plan.scenario(cell).values()[panel.keys[0]] for cell in panel.cells}
+    values: set[Any] = {plan.scenario(cell).values().get(panel.keys[0]) for cell in panel.cells}
     return sorted(values) if all(map(is_number, values)) else []
 
 
@@ -85,8 +115,8 @@ class _Search:
         self, plan: Plan, panel: Panel, x: ArrayLike | None, prediction: float | None
     ) -> None:
         self._plan, self._panel, self._prediction = plan, panel, prediction
-        self._key = panel.keys[0]
-        self._whole = self._key in WHOLE_KEYS
+        self._key, self._engine = panel.keys[0], _engine_for(plan, panel)
+        self._whole = plan.valid_keys.is_whole(self._key)
         self._patients = [x] if x is not None else list(map(plan.x, range(plan.patient_count)))
 
     def boundaries(self, grid: list[float]) -> list[Boundary]:
@@ -136,14 +166,14 @@ class _Search:
         return value if low.value < value < high.value else None
 
     def _probe(self, value: float) -> _Probe:
-        values = {**self._panel.cells[0].values, self._key: value, "inference.engine": "exact"}
+        values = {**self._panel.cells[0].values, self._key: value, "inference.engine": self._engine}
         scenario, count = self._plan.scenario(Cell(values, "")), len(self._patients)
         votes, margins, converged = Counter[str](), [], True
         for patient, x in enumerate(self._patients):
             result = simulate(scenario, x, self._prediction, self._plan.seed, patient=patient)
-            effect = result.support_effect
+            effect = scenario.benefit_sign * result.support_effect
             votes["helps" if effect > 0 else "harms" if effect < 0 else "same"] += 1
-            margins.append(result.cate_mean - scenario.decision.threshold)
+            margins.append(scenario.benefit_sign * result.cate_mean - scenario.decision.threshold)
             converged &= result.converged
             if max(votes.values()) > count / 2:
                 break

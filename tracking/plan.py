@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -9,10 +10,12 @@ from functools import cached_property
 from typing import Any
 
 from twostep import Scenario
+from twostep.keys import LATER_KEYS, LINEAR_KEYS, Keys, departures, keys_for
 
 SINGLE_PANEL = "scenario"  # the name of the only panel of a spec that has none
 
 _DEFAULTS = Scenario()
+_NEEDS_NO_QUOTES = re.compile(r"(?!(null|true|false|yes|no|on|off|inf|nan)$)[a-z][\w ()+*/<>.,-]*")
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,7 +42,7 @@ class Plan:
     name: str
     seed: int
     base: Mapping[str, Any]
-    """Every dotted scenario key, as in `Scenario.stated_values`. Cells override it."""
+    """The dotted scenario keys, as `with_defaults` gives them. Cells override it."""
     panels: Sequence[Panel]
     patients: int | Sequence[tuple[float, ...]]
     """How many to draw from the world, or each one's covariates."""
@@ -49,6 +52,23 @@ class Plan:
     """What a reader of the results should know about the input, as whole sentences."""
     columns: tuple[str, ...] = ()
     """The column that fed each covariate, where the patients came from a table."""
+    audit: bool = False
+    """Whether the report opens with the briefing of an audit."""
+
+    @cached_property
+    def valid_keys(self) -> Keys:
+        return keys_for(self.base)
+
+    @cached_property
+    def has_later_keys(self) -> bool:
+        """Whether it sets a key that the first release of twostep did not have."""
+        used = {*self.base, *(key for p in self.panels for cell in p.cells for key in cell.values)}
+        return not used <= _DEFAULTS.stated_values().keys()
+
+    @cached_property
+    def covariates(self) -> tuple[str, ...]:
+        """Their names in the first cell. Where patients are listed, every cell has the same."""
+        return self.scenario(self.panels[0].cells[0]).world_model().covariates
 
     @property
     def patient_count(self) -> int:
@@ -76,7 +96,7 @@ class Plan:
 
     def value(self, cell: Cell, key: str) -> Any:
         """What the spec states for one key, without the cost of building the scenario."""
-        return cell.values.get(key, self.base[key])
+        return cell.values.get(key, self.base.get(key, self.valid_keys.defaults.get(key)))
 
     def x(self, patient: int) -> tuple[float, ...] | None:
         """A listed patient's covariates; None for one that is drawn from the world."""
@@ -84,7 +104,7 @@ class Plan:
 
     def covariate_label(self, index: int) -> str:
         """A covariate, with the column that fed it."""
-        name = f"covariate {index + 1}"
+        name = self.covariates[index]
         return f"{name} (column {self.columns[index]!r})" if self.columns else name
 
     def key(self, cell: Cell, patient: int) -> str:
@@ -105,13 +125,21 @@ class Plan:
         if effort:
             words += ["--effort", str(effort)]
         for key, value in {**self._departures, **cell.values}.items():
-            words += ["--set", f"{key}={as_text(value)}"]
+            plain = isinstance(value, str) and _NEEDS_NO_QUOTES.fullmatch(value.lower())
+            words += ["--set", f"{key}={value if plain else json.dumps(value, ensure_ascii=False)}"]
         return shlex.join(words)
 
     @cached_property
     def _departures(self) -> dict[str, Any]:
-        defaults = _DEFAULTS.stated_values()
-        return {key: value for key, value in self.base.items() if value != defaults[key]}
+        return departures(self.base)
+
+
+def with_defaults(given: Mapping[str, Any]) -> dict[str, Any]:
+    """A plan's base. That of a linear world has a later key only where it is not the default."""
+    keys = keys_for(given)
+    values = keys.defaults | dict(given)
+    idle = LATER_KEYS.items() if keys is LINEAR_KEYS else ()
+    return {key: value for key, value in values.items() if (key, value) not in idle}
 
 
 def as_text(value: Any) -> str:

@@ -14,8 +14,20 @@ world:                # X ~ N(mu_x, sigma_x)
   baseline: 12
   x_to_a: 0.125
   x_to_y: -0.1
+  better: higher      # or lower, as for deaths
 
-predictor:            # least squares of Y on X
+# Or give any world as equations, in place of `world`, `predictor`, `agent` and `decision` here:
+# world:
+#   equations:
+#     age: normal(65, 10)
+#     A: bernoulli(logistic(policy + 0.03*(age - 65)))
+#     Y: normal(effect*A - 0.1*(age - 65), 1)
+#   policy: -0.5      # every name without an equation is a parameter
+#   effect: 1
+# agent: {policy: {sd: 0.4}, effect: {sd: 0.8}}
+
+predictor:            # predicts Y from X, or from `features`: expressions such as [x, A, x*A]
+  model: least_squares        # or logistic, or a scikit-learn class with its `settings`
   n: 1000
   intercept: false
   training_set: per_patient   # or shared: one fitted model for all patients
@@ -37,7 +49,7 @@ decision:             # the second dose is given when its expected CATE reaches 
   threshold: 5
 
 inference:
-  engine: nuts        # nuts | exact | paper | full-plate
+  engine: nuts        # nuts | exact | paper | full-plate; simulation for any world and model
   chains: 4
   draws: 1000
   tune: 1000

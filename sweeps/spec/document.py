@@ -74,7 +74,7 @@ def refuse_repeats(entries: Mapping[str, Node], problems: Problems) -> None:
     """Note each key that is given twice, however its parts are split between dots and nesting."""
     values: dict[tuple[str, ...], Node] = {}
     groups: dict[tuple[str, ...], Node] = {}
-    for path, node in sorted(_leaves(entries, ()), key=lambda leaf: leaf[1].place):
+    for path, node in sorted(leaves(entries, ()), key=lambda leaf: leaf[1].place):
         starts = [path[:length] for length in range(1, len(path) + 1)]
         clash = next((start for start in starts if start in values), path)
         if first := values.get(clash) or groups.get(path):
@@ -84,14 +84,14 @@ def refuse_repeats(entries: Mapping[str, Node], problems: Problems) -> None:
             groups.setdefault(start, node)
 
 
-def _leaves(
+def leaves(
     entries: Mapping[str, Node], above: tuple[str, ...]
 ) -> Iterator[tuple[tuple[str, ...], Node]]:
     for key, node in entries.items():
         is_name = above in (("panels",), ("patients", "columns"))  # in which a dot is only a dot
         path = (*above, *([key] if is_name else key.split(".")[: MAX_NESTING + 1]))
         if isinstance(node.value, dict):
-            yield from _leaves(node.value, path)
+            yield from leaves(node.value, path)
         elif node.value is not None:
             yield path, node
 

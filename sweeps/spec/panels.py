@@ -9,11 +9,17 @@ from itertools import islice, product
 from typing import Any
 
 from sweeps.spec.document import Node, Place, Problems
-from sweeps.spec.values import Setting, check, check_keys, flatten, refuse_thousands, whole_number
-from twostep.scenario import KEYS, Scenario
+from sweeps.spec.values import (
+    Setting,
+    check,
+    check_keys,
+    flatten,
+    refuse_thousands,
+    whole_number,
+    written,
+)
+from twostep.keys import Keys
 from twostep.settings import finite_number
-
-WHOLE_KEYS = {key for key, value in Scenario().values().items() if type(value) is int}
 
 _RANGE_KEYS = ("from", "to", "points", "scale")
 
@@ -34,11 +40,11 @@ class PanelSpec:
     written: Any
 
 
-def read_panel(name: str, node: Node, problems: Problems) -> PanelSpec | None:
-    if isinstance(node.value, dict) and (entries := flatten(node.value, problems)):
-        return _grid(name, node.place, entries, problems)
+def read_panel(name: str, node: Node, keys: Keys, problems: Problems) -> PanelSpec | None:
+    if isinstance(node.value, dict) and (entries := flatten(node.value, keys, problems)):
+        return _grid(name, node.place, entries, keys, problems)
     if isinstance(node.value, list) and node.value:
-        return _listed(name, node, problems)
+        return _listed(name, node, keys, problems)
     problems.add(
         node.place,
         f"panels.{name}",
@@ -48,12 +54,16 @@ def read_panel(name: str, node: Node, problems: Problems) -> PanelSpec | None:
     return None
 
 
-def _grid(name: str, place: Place, entries: dict[str, Node], problems: Problems) -> PanelSpec:
-    axes = {key: axis for key, node in entries.items() if (axis := _axis(key, node, problems))}
+def _grid(
+    name: str, place: Place, entries: dict[str, Node], keys: Keys, problems: Problems
+) -> PanelSpec:
+    axes = {
+        key: axis for key, node in entries.items() if (axis := _axis(key, node, keys, problems))
+    }
 
     def cells(most: int | None) -> Cells:
         columns = [
-            [check(key, node, problems) for node in islice(nodes(), most)]
+            [check(key, node, keys, problems) for node in islice(nodes(), most)]
             for key, (_, nodes) in axes.items()
         ]
         for settings in product(*(filter(None, column) for column in columns)):
@@ -61,40 +71,42 @@ def _grid(name: str, place: Place, entries: dict[str, Node], problems: Problems)
 
     varied = [key for key, node in entries.items() if isinstance(node.value, list | dict)]
     size = math.prod(count for count, _ in axes.values())
-    written = {key: node.plain() for key, node in entries.items()}
+    text = {key: written(key, node) for key, node in entries.items()}
     unusable = entries.keys() - axes.keys()
-    return PanelSpec(name, place, tuple(varied or entries), size, cells, unusable, written)
+    return PanelSpec(name, place, tuple(varied or entries), size, cells, unusable, text)
 
 
-def _listed(name: str, node: Node, problems: Problems) -> PanelSpec:
+def _listed(name: str, node: Node, keys: Keys, problems: Problems) -> PanelSpec:
     listed = []
     for cell in node.value:
         if isinstance(cell.value, dict):
-            listed.append(flatten(cell.value, problems))
+            listed.append(flatten(cell.value, keys, problems))
         else:
             message = "a cell sets keys. Write it as {agent.mu_a.mean: 0}."
             problems.add(cell.place, f"panels.{name}", message)
 
     def cells(most: int | None) -> Cells:
         for cell in listed[:most]:
-            settings = {key: check(key, value, problems) for key, value in cell.items()}
+            settings = {key: check(key, value, keys, problems) for key, value in cell.items()}
             if all(settings.values()):
                 yield {key: setting for key, setting in settings.items() if setting}
 
-    keys = tuple(dict.fromkeys(key for cell in listed for key in cell))
-    if not keys and len(listed) > 1:
+    varied = tuple(dict.fromkeys(key for cell in listed for key in cell))
+    if not varied and len(listed) > 1:
         problems.add(node.place, f"panels.{name}", "its cells set nothing. Give them keys.")
-    written = [{key: value.plain() for key, value in cell.items()} for cell in listed]
-    return PanelSpec(name, node.place, keys, len(listed), cells, set(), written)
+    text = [{key: written(key, value) for key, value in cell.items()} for cell in listed]
+    return PanelSpec(name, node.place, varied, len(listed), cells, set(), text)
 
 
-def _axis(key: str, node: Node, problems: Problems) -> _Axis | None:
+def _axis(key: str, node: Node, keys: Keys, problems: Problems) -> _Axis | None:
     """How many values a key takes, and those values, not yet made."""
-    if key not in KEYS:
-        check(key, Node(0, node.place), problems)
+    if key not in keys:
+        elsewhere = "a panel can replace equations, once the spec itself has world.equations."
+        is_equation = key.startswith("world.equations") and not keys.is_group("world.equations")
+        problems.add(node.place, key, elsewhere if is_equation else keys.unknown(key))
         return None
     if isinstance(node.value, dict):
-        return _range(key, node, problems)
+        return _range(key, node, keys, problems)
     if node.value == []:
         problems.add(node.place, key, "the list is empty. Give at least one value.")
         return None
@@ -102,7 +114,7 @@ def _axis(key: str, node: Node, problems: Problems) -> _Axis | None:
     return len(values), lambda: values
 
 
-def _range(key: str, node: Node, problems: Problems) -> _Axis | None:
+def _range(key: str, node: Node, keys: Keys, problems: Problems) -> _Axis | None:
     before, given = len(problems.found), node.value
     refuse = partial(problems.add, node.place)
     if not check_keys(node, _RANGE_KEYS, f"{key}.", problems):
@@ -112,7 +124,7 @@ def _range(key: str, node: Node, problems: Problems) -> _Axis | None:
             key, f"the range lacks {' and '.join(missing)}. Write {{from: 0, to: 1, points: 5}}."
         )
         return None
-    for name in _RANGE_KEYS[:3] if key in WHOLE_KEYS else ["points"]:
+    for name in _RANGE_KEYS[:3] if keys.is_whole(key) else ["points"]:
         refuse_thousands(f"{key}.{name}", given[name], problems)
     ends = []
     for name in ("from", "to"):
@@ -130,7 +142,7 @@ def _range(key: str, node: Node, problems: Problems) -> _Axis | None:
         refuse(key, "a log range cannot reach 0. Use from and to above 0, or a linear scale.")
     if points is None or len(ends) < 2 or len(problems.found) > before:
         return None
-    values = partial(spaced, ends[0], ends[1], points, log=scale == "log", whole=key in WHOLE_KEYS)
+    values = partial(spaced, ends[0], ends[1], points, log=scale == "log", whole=keys.is_whole(key))
     return points, lambda: (Node(value, node.place) for value in values())
 
 

@@ -5,17 +5,24 @@ import os
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from sweeps.spec.document import Node, Problems
 from sweeps.spec.source import SOURCE_KEY, Draft
 from sweeps.spec.tables.cells import Column, folded
+from sweeps.spec.tables.layout import plain_name
 from sweeps.spec.tables.table import Table, TableRequest, TooManyRows, read_table
 from sweeps.spec.values import check_keys, refuse_thousands, whole_number
 from tracking.plan import Plan
+from twostep.arrays import Array
 from twostep.errors import InputError
+from twostep.keys import EQUATION_KEYS
 from twostep.settings import finite_number
+from twostep.worlds.interface import WorldModel
 
 DEFAULT_PATIENTS = 50
 
+_CHECKED_IN_FULL = 200
 _FORMS = "use a whole number above 0, a list of x, or {file: cohort.csv, columns: [weight]}."
 
 
@@ -25,14 +32,19 @@ class Cohort(NamedTuple):
     notices: tuple[str, ...] = ()
 
 
-def read_cohort(draft: Draft, covariates: int, most: int, problems: Problems) -> Cohort | None:
-    """Raises TooManyRows for a file with more than `most` patients."""
-    node = draft.own["patients"]
-    if isinstance(node.value, dict):
-        return _from_file(node, draft.folders, covariates, most, problems)
-    if isinstance(node.value, list) and node.value:
-        listed = _listed(node, covariates, problems)
-        return _with_source(listed, draft.own.get(SOURCE_KEY), problems) if listed else None
+def read_cohort(
+    draft: Draft, world: WorldModel | None, most: int, problems: Problems
+) -> Cohort | None:
+    """Patients who are drawn need no `world`. Raises TooManyRows for a file with over `most`."""
+    node, cohort = draft.own["patients"], None
+    if world and node.value:
+        if isinstance(node.value, dict):
+            cohort = _from_file(draft, world.covariates, most, problems)
+        elif listed := _listed(node, len(world.covariates), problems):
+            cohort = _with_source(listed, draft.own.get(SOURCE_KEY), problems)
+        if cohort and (fault := _impossible(np.array(cohort.patients), world)):
+            problems.add(node.place, "patients", fault)
+        return cohort
     refuse_thousands("patients", node, problems)
     if count := whole_number(node, 1):
         return Cohort(count)
@@ -48,6 +60,17 @@ def describe_patients(plan: Plan) -> list[str]:
     for index, values in enumerate(zip(*plan.patients, strict=True)):
         lines.append(f"  {plan.covariate_label(index)}: {min(values):.10g} to {max(values):.10g}")
     return lines
+
+
+def _impossible(x: Array, world: WorldModel) -> str | None:
+    """Asks about the first patients, and those with the least, greatest or a fractional value."""
+    telling = np.concatenate([x.argmin(axis=0), x.argmax(axis=0), (x % 1).argmax(axis=0)])
+    for index in sorted({*range(min(len(x), _CHECKED_IN_FULL)), *telling.tolist()}):
+        try:
+            world.check_patient(x[index])
+        except InputError as error:
+            return f"entry {index + 1}: {error}"
+    return None
 
 
 def _listed(node: Node, covariates: int, problems: Problems) -> list[tuple[float, ...]] | None:
@@ -82,8 +105,9 @@ def _with_source(
 
 
 def _from_file(
-    node: Node, folders: list[Path], covariates: int, most: int, problems: Problems
+    draft: Draft, covariates: tuple[str, ...], most: int, problems: Problems
 ) -> Cohort | None:
+    node = draft.own["patients"]
     if not check_keys(node, ("file", "columns", "sheet", "decimal"), "patients.", problems):
         return None
     texts = {name: value.text for name, value in node.value.items()}
@@ -93,27 +117,41 @@ def _from_file(
     if texts.get("decimal", ".") not in (".", ","):
         problems.add(node.value["decimal"].place, "patients.decimal", 'use "." or ",", in quotes.')
         return None
-    columns: tuple[str, ...] = ()
-    if given := node.value.get("columns"):
-        names = given.value if isinstance(given.value, list) else [given]
-        columns = tuple(name.text or "" for name in names)
-        if not all(columns) or not len(columns) == len({c.lower() for c in columns}) == covariates:
-            message = f"name {covariates} different column(s), one for each covariate."
-            problems.add(given.place, "patients.columns", message)
-            return None
+    columns: tuple[str, ...] | None = covariates if draft.keys is EQUATION_KEYS else ()
+    if (given := node.value.get("columns")) and not (columns := _columns(given, covariates)):
+        message = f"name {len(covariates)} different column(s), one for each covariate"
+        problems.add(given.place, "patients.columns", f"{message}: {', '.join(covariates):.300}.")
+        return None
     spellings = (os.path.expanduser(file), file.replace("\\", "/"))  # noqa: PTH111
-    paths = [folder / spelling for folder in folders for spelling in spellings]
+    paths = [folder / spelling for folder in draft.folders for spelling in spellings]
     path = next(filter(os.path.exists, paths), paths[0])
     request = TableRequest(
-        path, columns or covariates, texts.get("sheet"), texts.get("decimal"), most
+        path, columns or len(covariates), texts.get("sheet"), texts.get("decimal"), most
     )
     try:
         return _from_table(read_table(request))
     except TooManyRows:
         raise
     except InputError as error:
-        problems.add(node.value["file"].place, "patients.file", str(error))
+        by_name = columns == covariates and "has no column" in str(error)
+        hint = " Or name its column in patients.columns." if by_name else ""
+        problems.add(node.value["file"].place, "patients.file", f"{error}{hint}")
         return None
+
+
+def _columns(given: Node, covariates: tuple[str, ...]) -> tuple[str, ...] | None:
+    """A column for each covariate, from a mapping by their names or a list in their order."""
+    if isinstance(given.value, dict):
+        named = {name: name for name in covariates} | {k: v.text for k, v in given.value.items()}
+        columns = [name or "" for name in named.values()]
+    else:
+        names = given.value if isinstance(given.value, list) else [given]
+        columns = [name.text or "" for name in names]
+        by_name = {plain_name(name): name for name in columns}
+        if len(by_name) == len(columns) and sorted(by_name) == sorted(map(plain_name, covariates)):
+            columns = [by_name[plain_name(name)] for name in covariates]
+    distinct = {name.lower() for name in columns if name}
+    return tuple(columns) if len(columns) == len(distinct) == len(covariates) else None
 
 
 def _from_table(table: Table) -> Cohort:

@@ -2,23 +2,25 @@
 
 import logging
 import unicodedata
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
-from typing import Any
-
-import yaml
 
 from sweeps.spec.document import Node, Place, Problems
 from sweeps.spec.limits import MAX_NAME_LENGTH, MAX_ROWS
 from sweeps.spec.panels import PanelSpec, read_panel
 from sweeps.spec.patients import DEFAULT_PATIENTS, Cohort, read_cohort
-from sweeps.spec.source import SOURCE_KEY, Overrides, Spec, read_draft
+from sweeps.spec.resolved import resolved_spec
+from sweeps.spec.source import Draft, Overrides, Spec, read_draft
 from sweeps.spec.surprises import implausible_patients, surprising_settings
 from sweeps.spec.tables.table import TooManyRows
-from sweeps.spec.values import Setting, check, nested, refuse_thousands, whole_number
-from tracking.plan import SINGLE_PANEL, Cell, Panel, Plan
+from sweeps.spec.values import Setting, check, refuse_thousands, whole_number
+from tracking.plan import SINGLE_PANEL, Cell, Panel, Plan, with_defaults
 from twostep.engines import refusals
 from twostep.errors import Problem, ScenarioError
 from twostep.scenario import Scenario
+
+Refusals = Callable[[Scenario], list[Problem]]
 
 _DEFAULTS = Scenario()
 _CELLS_CHECKED_IN_A_WRONG_SPEC = 20_000  # enough to list its faults without a long wait
@@ -27,64 +29,126 @@ log = logging.getLogger("twostep")
 
 
 def plan(spec: Spec, overrides: Overrides = ()) -> Plan:
-    """The plan of a spec file, a preset or a mapping. Raises SpecError with every problem.
+    """Check a spec, every cell of it, and lay out its tasks. Nothing is run or stored.
 
+    Parameters
+    ----------
+    spec
+        A YAML file, a preset's name, or a mapping with a spec's keys.
+    overrides
+        Dotted keys with their values, or `KEY=VALUE` strings as `--set` takes them.
+
+    Returns
+    -------
+    Plan
+        The panels and their cells, the patients, and notices about what was read.
+
+    Raises
+    ------
+    SpecError
+        With every problem found, each with its line, key and fix.
+
+    Examples
+    --------
     >>> paper = plan("paper")
     >>> paper.row_count, paper.task_count
     (12200, 12050)
     """
+    return checked_plan(spec, overrides, refusals)
+
+
+def checked_plan(spec: Spec, overrides: Overrides, refuse: Refusals) -> Plan:
+    """`refuse` says why a cell cannot be run, though its scenario is sound."""
     problems = Problems()
     draft = read_draft(spec, overrides, problems)
-    home = Place(draft.own["name"].place.source)
+    keys, home = draft.keys, Place(draft.own["name"].place.source)
     name = _name(draft.own["name"].text, draft.own["name"].place, "name", problems)
     seed = _seed(draft.own.get("seed", Node(0, home)), problems)
-    base = {key: s for key, node in draft.values.items() if (s := check(key, node, problems))}
+    audit, remarks = _report_keys(draft, problems)
+    base = {key: s for key, node in draft.values.items() if (s := check(key, node, keys, problems))}
     unusable = draft.values.keys() - base.keys()
     specs = [
         panel
         for title, node in draft.panels.items()
-        if (panel := read_panel(_name(title, node.place, "panels", problems), node, problems))
+        if (panel := read_panel(_name(title, node.place, "panels", problems), node, keys, problems))
     ]
     if not specs:
-        unusable |= {"predictor.n", "world.covariates"} if draft.panels else set()
+        if draft.panels:  # they might have mended what the base leaves inconsistent
+            unusable |= keys.defaults.keys()
         specs = [PanelSpec(SINGLE_PANEL, home, (), 1, lambda _: iter([{}]), set(), None)]
 
     # Count before building: the patients need only the first cell, to know their covariates.
     given = draft.own.setdefault("patients", Node(DEFAULT_PATIENTS, home))
     at_least = len(given.value) if isinstance(given.value, list) else whole_number(given, 1)
     _refuse_oversize(specs, at_least or 1, given, problems)
-    first = base | next(specs[0].cells(1), {})
-    covariates = first["world.covariates"].value if "world.covariates" in first else 1
-    cohort = None
-    if "world.covariates" not in unusable or not isinstance(given.value, list | dict):
-        try:
-            cohort = read_cohort(draft, covariates, MAX_ROWS // max(1, _cells(specs)), problems)
-        except TooManyRows as error:
-            _refuse_oversize(specs, error.rows, given, problems)
-    if cohort and isinstance(cohort.patients, list):
-        _refuse_oversize(specs, len(cohort.patients), given, problems)
-    sizes: set[int] = set()
-    panels = [_panel(panel, base, unusable | panel.unusable, sizes, problems) for panel in specs]
-    if len(sizes) > 1 and isinstance(given.value, list | dict):
-        problems.add(
-            given.place,
-            "patients",
-            "these patients cannot serve cells that differ in world.covariates. "
-            "Give a number of patients to draw.",
-        )
+    if any(".equations" in key for key in unusable):  # the others would look wrong without it
+        problems.raise_if_any()
+    cohort = _cohort(draft, base, unusable, specs, problems)
+    covariates: set[tuple[str, ...]] = set()
+    panels = []
+    for panel in specs:
+        cells = []
+        for cell, scenario in _cells_of(panel, base, unusable, refuse, problems):
+            cells.append(cell)
+            if isinstance(given.value, list | dict):
+                covariates.add(scenario.world_model().covariates)
+        panels.append(Panel(panel.name, panel.keys, cells))
+    if len(covariates) > 1:
+        cause = "world.covariates" if "world.covariates" in keys.defaults else "their covariates"
+        message = f"these patients cannot serve cells that differ in {cause}."
+        problems.add(given.place, "patients", f"{message} Give a number of patients to draw.")
     problems.raise_if_any()
     assert cohort is not None
 
     for key, setting in base.items():
         if not setting.place.line and all(key in c.values for p in panels for c in p.cells):
             log.info(f"Setting {key} has no effect, because every cell sets it too.")
-    values = _DEFAULTS.stated_values() | {key: setting.value for key, setting in base.items()}
-    text = _resolved(name, seed, values, cohort, specs)
-    made = Plan(name, seed, values, panels, cohort.patients, text, columns=cohort.columns)
+    values = with_defaults({key: setting.value for key, setting in base.items()})
+    made = Plan(name, seed, values, panels, cohort.patients, "", remarks, cohort.columns, audit)
     notices = (*cohort.notices, *implausible_patients(made))
     for notice in (*notices, *surprising_settings(made)):
         log.warning(notice)
-    return replace(made, notices=notices)
+    text = resolved_spec(made, base.keys(), cohort, specs)
+    return replace(made, spec=text, notices=(*remarks, *notices))
+
+
+def _report_keys(draft: Draft, problems: Problems) -> tuple[bool, tuple[str, ...]]:
+    audit, notices = draft.own.get("audit"), draft.own.get("notices")
+    if audit and not isinstance(audit.value, bool):
+        problems.add(audit.place, "audit", "use true or false.")
+    items = [] if not notices else notices.value if isinstance(notices.value, list) else [notices]
+    if notices and not all(item.text for item in items):
+        problems.add(notices.place, "notices", "use a list of sentences, each in quotes.")
+    return bool(audit and audit.value), tuple(item.text or "" for item in items)
+
+
+def _cohort(
+    draft: Draft,
+    base: dict[str, Setting],
+    unusable: set[str],
+    specs: list[PanelSpec],
+    problems: Problems,
+) -> Cohort | None:
+    given, world = draft.own["patients"], None
+    if isinstance(given.value, list | dict):
+        first = next(specs[0].cells(1), None)
+        if first is None or any(key.startswith("world.") for key in unusable | specs[0].unusable):
+            return None
+        values = {key: setting.value for key, setting in (base | first).items()}
+        # A fault elsewhere in the scenario need not hide those of the patients.
+        for part in (values, {k: v for k, v in values.items() if k.startswith("world.")}):
+            with suppress(ScenarioError):
+                world = world or _DEFAULTS.with_values(part).world_model()
+        if world is None:
+            return None
+    try:
+        cohort = read_cohort(draft, world, MAX_ROWS // max(1, _cells(specs)), problems)
+    except TooManyRows as error:
+        _refuse_oversize(specs, error.rows, given, problems)
+        raise
+    if cohort and isinstance(cohort.patients, list):
+        _refuse_oversize(specs, len(cohort.patients), given, problems)
+    return cohort
 
 
 def _name(text: str | None, place: Place, key: str, problems: Problems) -> str:
@@ -124,54 +188,28 @@ def _count(number: int) -> str:
     return f"{number:,}" if number < 10**18 else "more than 10^18"
 
 
-def _panel(
+def _cells_of(
     spec: PanelSpec,
     base: dict[str, Setting],
     unusable: set[str],
-    sizes: set[int],
+    refuse: Refusals,
     problems: Problems,
-) -> Panel:
-    """Also adds each cell's number of covariates to `sizes`."""
-    cells = []
+) -> Iterator[tuple[Cell, Scenario]]:
+    unusable = unusable | spec.unusable
     for count, own in enumerate(spec.cells(None)):
         if problems.found and count > _CELLS_CHECKED_IN_A_WRONG_SPEC:
             break
-        settings = base | own
-        sizes.add(settings["world.covariates"].value if "world.covariates" in settings else 1)
         try:
-            scenario = _DEFAULTS.with_values({key: s.value for key, s in settings.items()})
-            faults: Any = refusals(scenario)
-            cells.append(Cell({key: s.value for key, s in own.items()}, scenario.digest()))
+            scenario = _DEFAULTS.with_values({key: s.value for key, s in (base | own).items()})
+            faults = refuse(scenario)
+            yield Cell({key: s.value for key, s in own.items()}, scenario.digest()), scenario
         except ScenarioError as error:
-            faults = error.problems
+            faults = list(error.problems)
         for fault in faults:
             if unusable.isdisjoint((fault.key, *fault.related)):
                 problems.add(_place_of(fault, own, base) or spec.place, fault.key, fault.message)
-    return Panel(spec.name, spec.keys, cells)
 
 
 def _place_of(fault: Problem, *layers: dict[str, Setting]) -> Place | None:
     keys = (fault.key, *fault.related)
     return next((layer[key].place for layer in layers for key in keys if key in layer), None)
-
-
-def _resolved(
-    name: str, seed: int, values: dict[str, Any], cohort: Cohort, specs: list[PanelSpec]
-) -> str:
-    patients = cohort.patients
-    stated = {key: value for key, value in values.items() if value is not None}
-    listed = (
-        patients if isinstance(patients, int) else [p[0] if len(p) == 1 else p for p in patients]
-    )
-    panels = {panel.name: panel.written for panel in specs if panel.written is not None}
-    document = {"name": name, "seed": seed, **nested(stated), "patients": listed, "panels": panels}
-    if cohort.columns or cohort.notices:
-        document[SOURCE_KEY] = {"columns": cohort.columns, "notices": cohort.notices}
-    return yaml.dump(
-        document, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None
-    )
-
-
-class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[misc]
-    def ignore_aliases(self, data: object) -> bool:
-        return True

@@ -1,11 +1,14 @@
 """A JSON Schema of the spec, for editors' completion and hints."""
 
+import re
 from typing import Any
 
 from sweeps.spec.limits import MAX_NAME_LENGTH
 from sweeps.spec.patients import DEFAULT_PATIENTS
 from sweeps.spec.source import SOURCE_KEY
-from twostep.scenario import KEYS, Scenario
+from twostep.keys import EQUATION_KEYS, LINEAR_KEYS
+from twostep.scenario import Scenario
+from twostep.settings import PARAMETERS
 
 _NUMBER, _TEXT = {"type": "number"}, {"type": "string"}
 _TEXTS = {"type": "array", "items": _TEXT}
@@ -15,15 +18,29 @@ def spec_schema() -> dict[str, Any]:
     schema = Scenario.model_json_schema()
     definitions = schema["$defs"]
     del definitions["Prior"]["required"]  # a spec's priors keep their default sds
+    for owner, name in (("EquationWorld", "hidden"), ("Predictor", "features")):
+        listed = definitions[owner]["properties"]
+        listed[name] = {"description": listed[name]["description"], "anyOf": [_TEXT, _TEXTS]}
     span = {"from": _NUMBER, "to": _NUMBER, "points": {"type": "integer", "minimum": 1}}
     definitions["Range"] = _object(span | {"scale": {"enum": ["linear", "log"]}}, *span)
-    values = {key: _reference(key) for key in KEYS}
-    swept = {
-        key: {"anyOf": [value, _list(value), {"$ref": "#/$defs/Range"}]}
-        for key, value in values.items()
+    values = {
+        key: _reference(keys.sections[key.partition(".")[0]].__name__, key)
+        for keys in (EQUATION_KEYS, LINEAR_KEYS)
+        for key in keys.defaults
+    }
+    named = {  # keys that hold a name of the user's, and the groups above them
+        r"^world\.equations\.[^.]+$": {"type": ["string", "number"]},
+        r"^agent\.equations\.[^.]+$": {"type": ["string", "number", "null"]},
+        r"^predictor\.settings\.[^.]+$": {},
+        r"^(world\.equations|agent\.[^.]+|predictor\.settings)$": {"type": "object"},
+        rf"^(?!({'|'.join(map(re.escape, values))})$)"
+        r"(world\.(?!equations$)[^.]+|agent\.(?!equations\.)[^.]+\.(mean|sd))$": _NUMBER,
     }
     sections = {name: {"type": "object"} for name in Scenario.model_fields}
-    file = {"file": _TEXT, "columns": {"anyOf": [_TEXT, _list(_TEXT)]}, "sheet": _TEXT}
+    cell = _object(values | sections) | {"patternProperties": named}
+    grid = _object(_swept(values) | sections) | {"patternProperties": _swept(named)}
+    columns = {"anyOf": [_TEXT, _TEXTS, {"type": "object", "additionalProperties": _TEXT}]}
+    file = {"file": _TEXT, "columns": columns, "sheet": _TEXT}
     schema["properties"] |= values | {
         "name": {"type": "string", "maxLength": MAX_NAME_LENGTH},
         "seed": {"type": "integer", "minimum": 0, "default": 0},
@@ -36,23 +53,46 @@ def spec_schema() -> dict[str, Any]:
                 _object(file | {"decimal": {"enum": [".", ","]}}, "file"),
             ],
         },
+        "notices": _TEXTS | {"description": "Sentences for the report's caveats."},
+        "audit": {"type": "boolean", "description": "Set by `twostep audit`, for its briefing."},
         SOURCE_KEY: _object({"columns": _TEXTS, "notices": _TEXTS})
         | {"description": "In a resolved spec: what was learnt in reading the patients' file."},
         "panels": {
             "description": "By name: keys with their values (a grid), or a list of cells.",
             "type": ["object", "null"],
-            "additionalProperties": {
-                "anyOf": [_object(swept | sections), _list(_object(values | sections))]
+            "additionalProperties": {"anyOf": [grid, _list(cell)]},
+        },
+    }
+    # Without equations, a name of the user's own is a misspelling.
+    schema |= {
+        "patternProperties": named,
+        "if": {
+            "propertyNames": {"not": {"pattern": r"^world\.equations"}},
+            "properties": {"world": {"not": {"required": ["equations"]}}},
+        },
+        "then": {
+            "propertyNames": {
+                "anyOf": [
+                    {"enum": [*schema["properties"], *(f"agent.{n}" for n in PARAMETERS)]},
+                    {"pattern": r"^predictor\.settings"},
+                ]
             },
+            "properties": {n: {"$ref": f"#/$defs/{n.capitalize()}"} for n in ("world", "agent")},
         },
     }
     dialect = "https://json-schema.org/draft/2020-12/schema"
     return {"$schema": dialect, **schema, "title": "twostep spec", "description": "A study."}
 
 
-def _reference(key: str) -> dict[str, str]:
-    section, *_, leaf = key.split(".")
-    owner = "Prior" if section == "agent" else section.capitalize()
+def _swept(values: dict[str, Any]) -> dict[str, Any]:
+    return {
+        key: {"anyOf": [value, _list(value), {"$ref": "#/$defs/Range"}]}
+        for key, value in values.items()
+    }
+
+
+def _reference(section: str, key: str) -> dict[str, str]:
+    owner, leaf = "Prior" if key.startswith("agent.") else section, key.rpartition(".")[2]
     return {"$ref": f"#/$defs/{owner}/properties/{leaf}"}
 
 

@@ -14,6 +14,7 @@ from sweeps.spec.document import (
     Problems,
     SpecError,
     from_python,
+    leaves,
     refuse_repeats,
     repeated,
 )
@@ -21,13 +22,14 @@ from sweeps.spec.presets import PRESETS, preset_text
 from sweeps.spec.values import flatten
 from sweeps.spec.yaml_reader import parse_yaml
 from twostep.errors import suggestion
-from twostep.scenario import KEYS, Scenario
+from twostep.keys import Keys, keys_for
+from twostep.scenario import Scenario
 
 Spec: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 Overrides: TypeAlias = Mapping[str, Any] | Iterable[str]
 
 SOURCE_KEY = "patients_from"
-_OWN_KEYS = ("name", "seed", "patients", "panels", SOURCE_KEY)
+_OWN_KEYS = ("name", "seed", "patients", "panels", "audit", "notices", SOURCE_KEY)
 
 log = logging.getLogger("twostep")
 
@@ -36,6 +38,7 @@ log = logging.getLogger("twostep")
 class Draft:
     folders: list[Path]
     """Where to look for a file of patients."""
+    keys: Keys
     own: dict[str, Node]
     """The keys that are neither panels nor a scenario's."""
     values: dict[str, Node] = field(default_factory=dict)
@@ -48,20 +51,26 @@ def read_draft(spec: Spec, overrides: Overrides, problems: Problems) -> Draft:
         raise SpecError(
             f"{root.place}: a spec is made of `key: value` lines. `twostep init` prints one."
         )
-    draft = Draft([folder], {"name": from_python(name, root.place)})
     entries = root.value or {}
     if not entries and not isinstance(spec, Mapping):
         log.warning(f"{spec} is empty, so every key has its default: the paper's.")
     refuse_repeats(entries, problems)
+    changes = list(_override_nodes(overrides, problems))
+    paths = (path for given in (entries, dict(changes)) for path, _ in leaves(given, ()))
+    keys = keys_for(map(".".join, paths))
+    draft = Draft([folder], keys, {"name": from_python(name, root.place)})
     scenario = {key: node for key, node in entries.items() if _is_scenario_key(key)}
-    draft.values = flatten(scenario, problems)
+    draft.values = flatten(scenario, keys, problems)
     others = [key for key in entries if key not in scenario]
     for key in sorted(others, key=lambda key: key.count(".")):  # a whole before its parts
         panel = key.removeprefix("panels.")
         if panel != key and panel in draft.panels:
             problems.add(entries[key].place, key, repeated(draft.panels[panel]))
         _assign(draft, key, entries[key], problems)
-    for key, node in _override_nodes(overrides, problems):
+    for key, node in changes:
+        if node.value is None and key in draft.values and _can_be_removed(key, keys):
+            del draft.values[key]
+            continue
         _assign(draft, key, node, problems)
         if key in ("patients", "patients.file"):
             draft.folders.insert(0, Path())
@@ -111,6 +120,11 @@ def _override_nodes(overrides: Overrides, problems: Problems) -> Iterable[tuple[
             yield key, parse_yaml(text, "--set", problems, numbered=False)
 
 
+def _can_be_removed(key: str, keys: Keys) -> bool:
+    """An equation or a parameter of the user's own, which another override may have replaced."""
+    return key in keys and key not in keys.defaults and not keys.takes_null(key)
+
+
 def _is_scenario_key(key: str) -> bool:
     return key.partition(".")[0] in Scenario.model_fields
 
@@ -118,25 +132,26 @@ def _is_scenario_key(key: str) -> bool:
 def _assign(draft: Draft, key: str, node: Node, problems: Problems) -> None:
     head, _, rest = key.partition(".")
     if _is_scenario_key(key):
-        draft.values |= flatten({key: node}, problems)
+        draft.values |= flatten({key: node}, draft.keys, problems)
     elif key == "panels" and (node.value is None or isinstance(node.value, dict)):
         draft.panels = dict(node.value or {})
     elif key == "panels":
         problems.add(node.place, key, "give each panel a name: {NAME: {agent.mu_a.mean: [0, 20]}}.")
     elif head == "panels":
-        _assign_in_panel(draft.panels, rest, node, problems)
+        _assign_in_panel(draft, rest, node, problems)
     elif head == "patients" and rest:
         draft.own[head] = _with_entry(draft.own.get(head), rest, node)
     elif key in _OWN_KEYS:
         draft.own[key] = node
     else:
-        inner = [known for known in KEYS if f".{key}." in f"{known}."]
-        valid = [*_OWN_KEYS, *Scenario.model_fields, *KEYS * ("." in key)]
+        inner = [known for known in draft.keys.defaults if f".{key}." in f"{known}."]
+        valid = [*_OWN_KEYS, *Scenario.model_fields, *(draft.keys.defaults if "." in key else ())]
         fix = f"Did you mean {' or '.join(inner[:3])}?" if inner else suggestion(key, valid)
         problems.add(node.place, key, f"unknown key. {fix}")
 
 
-def _assign_in_panel(panels: dict[str, Node], path: str, node: Node, problems: Problems) -> None:
+def _assign_in_panel(draft: Draft, path: str, node: Node, problems: Problems) -> None:
+    panels, keys = draft.panels, draft.keys
     named = [name for name in panels if f"{path}.".startswith(f"{name}.")]
     name = max(named, key=len, default=path.partition(".")[0])
     key = path[len(name) + 1 :]
@@ -146,11 +161,11 @@ def _assign_in_panel(panels: dict[str, Node], path: str, node: Node, problems: P
         panels[name] = node
     else:
         old = panels.get(name)
-        entries = flatten(old.value, problems) if old and isinstance(old.value, dict) else {}
+        entries = flatten(old.value, keys, problems) if old and isinstance(old.value, dict) else {}
         swept, _, part = key.rpartition(".")
-        if swept in KEYS:  # one part of a range
+        if swept in keys:  # one part of a range
             key, node = swept, _with_entry(entries.get(swept), part, node)
-        panels[name] = Node(entries | flatten({key: node}, problems), node.place)
+        panels[name] = Node(entries | flatten({key: node}, keys, problems), node.place)
 
 
 def _with_entry(mapping: Node | None, key: str, node: Node) -> Node:

@@ -6,11 +6,13 @@ import numpy as np
 
 from tracking.plan import Plan
 from twostep.arrays import Array
+from twostep.keys import LINEAR_KEYS
 from twostep.scenario import Scenario
 from twostep.settings import PER_COVARIATE
 
 _WORLDS_ASKED = 25
 _FAR = 5  # standard deviations
+_TAIL = 3.09  # the same, to the ends of the middle 99.8% of a normal
 
 
 def implausible_patients(plan: Plan) -> Iterator[str]:
@@ -26,34 +28,38 @@ def implausible_patients(plan: Plan) -> Iterator[str]:
         far = values[(values < lows[index]) | (values > highs[index])]
         if not far.size:
             continue
-        fits = np.flatnonzero((lows <= values.min()) & (values.max() <= highs))
+        fits = np.flatnonzero((lows <= values.min()) & (values.max() <= highs) & np.isfinite(lows))
         examples = ", ".join(f"{value:.10g}" for value in dict.fromkeys(far[:3]))
         yield (
             f"For {far.size:,} of {len(values):,} patient(s), {plan.covariate_label(index)} is far "
             f"outside what the world produces: {examples}, against {lows[index]:.3g} to "
             f"{highs[index]:.3g}. "
             + (
-                f"It would suit covariate {fits[0] + 1}: check the order of the columns."
+                f"It would suit {plan.covariates[fits[0]]}: check the order of the columns."
                 if fits.size and far.size > len(values) / 2
-                else "Check the units, codes for missing values, and the world (world.mu_x)."
+                else "Check the units, codes for missing values, and the world."
             )
         )
 
 
 def _usual_range(scenario: Scenario) -> Array:
-    mean, sd = np.array([(x.mean, x.sd) for x in scenario.world_model().describe_covariates()]).T
-    return np.array([mean - _FAR * sd, mean + _FAR * sd])
+    described = scenario.world_model().describe_covariates()
+    mean, sd, low, high = np.array([(x.mean, x.sd, x.low, x.high) for x in described]).T
+    tails = np.array([mean - low, high - mean]) / _TAIL  # longer than the sd on a skewed side
+    below, above = _FAR * np.maximum(sd, tails)
+    listed = [x.levels is not None for x in described]  # any other value was refused
+    return np.where(listed, [[-np.inf], [np.inf]], [mean - below, mean + above])
 
 
 def surprising_settings(plan: Plan) -> Iterator[str]:
     doses = (plan.value(cell, "decision.doses") for _, cell in plan.distinct_cells)
-    if falling := next((pair for pair in doses if pair[0] > pair[1]), None):
+    if falling := next((pair for pair in doses if pair and pair[0] > pair[1]), None):
         yield (
             f"decision.doses falls from {falling[0]:g} to {falling[1]:g}, which flips the rule: "
             f"{falling[0]:g} is the default, and {falling[1]:g} is given when lowering the dose is "
             "expected to gain the threshold. Write the default dose first."
         )
-    for panel in plan.panels:
+    for panel in plan.panels if plan.valid_keys is LINEAR_KEYS else ():
         covariates = plan.value(panel.cells[0], "world.covariates")
         for key in panel.keys:
             if covariates > 1 and key.split(".")[1] in PER_COVARIATE:

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 from sweeps.spec.document import Node, Place, Problems, repeated
 from twostep.errors import ScenarioError, suggestion
-from twostep.scenario import KEYS, Scenario, checked_value
+from twostep.keys import Keys
+from twostep.scenario import Scenario
 
-_GROUPS = {key.rsplit(".", cut)[0] for key in KEYS for cut in (1, 2)}
+_TAKES_TEXT = re.compile(r".*\.equations\..*|world\.(treatment|outcome|hidden)|predictor\.features")
 
 
 class Setting(NamedTuple):
@@ -16,13 +17,15 @@ class Setting(NamedTuple):
     place: Place
 
 
-def flatten(entries: Mapping[str, Node], problems: Problems, prefix: str = "") -> dict[str, Node]:
+def flatten(
+    entries: Mapping[str, Node], keys: Keys, problems: Problems, prefix: str = ""
+) -> dict[str, Node]:
     """Nodes by dotted key. An unknown key is kept, for `check` to refuse."""
     flat: dict[str, Node] = {}
     for name, node in entries.items():
         key = prefix + name
-        if key in _GROUPS and (node.value is None or isinstance(node.value, dict)):
-            found = flatten(node.value or {}, problems, f"{key}.")
+        if keys.is_group(key) and (node.value is None or isinstance(node.value, dict)):
+            found = flatten(node.value or {}, keys, problems, f"{key}.")
         else:
             found = {key: node}
         for key, node in found.items():
@@ -31,26 +34,37 @@ def flatten(entries: Mapping[str, Node], problems: Problems, prefix: str = "") -
     return flat
 
 
-def check(key: str, node: Node, problems: Problems) -> Setting | None:
+def written(key: str, node: Node) -> Any:
+    """A key's value. A variable may be called `no` or `inf`, so names stay as they were typed."""
+    if not _TAKES_TEXT.fullmatch(key) or node.value is None or isinstance(node.value, dict):
+        return node.plain()
+    return [written(key, item) for item in node.value] if node.text is None else node.text
+
+
+def check(key: str, node: Node, keys: Keys, problems: Problems) -> Setting | None:
     """The value as a scenario holds it, or None after noting what is wrong with it."""
-    if key in KEYS and node.value is None:
+    if key in keys and node.value is None and not keys.takes_null(key):
         problems.add(node.place, key, "the value is missing. Give one, or remove the key.")
         return None
     group = key.rpartition(".")[0]
-    if key not in KEYS and isinstance(node.value, dict) and group in (*_GROUPS, ""):
-        valid = [name for name in _GROUPS if name.rpartition(".")[0] == group]
-        if valid:
-            problems.add(node.place, key, f"unknown key. {suggestion(key, sorted(valid))}")
+    if key not in keys and isinstance(node.value, dict):
+        above = {name.rsplit(".", cut)[0] for name in keys.defaults for cut in (1, 2)}
+        if valid := [name for name in above if name.rpartition(".")[0] == group]:
+            is_equations = key.endswith(".equations")
+            fix = f"unknown key. {suggestion(key, sorted(valid))}"
+            problems.add(node.place, key, keys.unknown(key) if is_equations else fix)
             return None
     try:
-        value = checked_value(key, node.plain())
-        if type(value) is int:
-            refuse_thousands(key, node, problems)
-        return Setting(value, node.place)
+        value = keys.check(key, written(key, node))
     except ScenarioError as error:
+        is_cut = re.fullmatch(r"[^,]*\([^,)]*", node.text or "")
+        hint = " Within {} or [], put quotes around an equation that has a comma." if is_cut else ""
         for problem in error.problems:
-            problems.add(node.place, key, problem.message)
+            problems.add(node.place, key, problem.message + hint)
         return None
+    if keys.is_whole(key):
+        refuse_thousands(key, node, problems)
+    return Setting(value, node.place)
 
 
 def check_keys(node: Node, valid: Iterable[str], prefix: str, problems: Problems) -> bool:

@@ -289,8 +289,8 @@ def test_labelled_codes(tmp_path, labels, values, notice):
 @pytest.mark.parametrize(
     ("content", "notice"),
     [
-        ("a,b\n64000,1.7\n78000,1.8\n", "covariate 1 (column 'a') is far outside"),
-        ("a,b\n64,1.7\n78,-99\n", "1 of 2 patient(s), covariate 2 (column 'b') is far outside"),
+        ("a,b\n64000,1.7\n78000,1.8\n", "x_1 (column 'a') is far outside"),
+        ("a,b\n64,1.7\n78,-99\n", "1 of 2 patient(s), x_2 (column 'b') is far outside"),
         ("b,a\n1.7,64\n1.8,78\n", "check the order of the columns"),
     ],
 )
@@ -315,7 +315,7 @@ def test_a_dry_run_shows_what_was_read_and_stays_light(folder):
     command = [sys.executable, "-X", "importtime", "-m", "sweeps", "run", "paper", "--dry-run"]
     given = ["--set", "patients={file: t.csv, columns: weight}"]
     done = subprocess.run([*command, *given], capture_output=True, text=True, check=True)
-    assert "Read 2 patient(s):\n  covariate 1 (column 'Weight'): 64 to 78.5" in done.stdout
+    assert "Read 2 patient(s):\n  x (column 'Weight'): 64 to 78.5" in done.stdout
     assert not re.search(r"(?m)\| +(pandas|mlflow|ray)$", done.stderr)
 
 

@@ -8,7 +8,7 @@ import sweeps
 from sweeps.spec.presets import PRESETS, preset_text
 from sweeps.spec.schema import spec_schema
 from twostep import InputError, Scenario
-from twostep.scenario import KEYS
+from twostep.keys import EQUATION_KEYS, LINEAR_KEYS
 
 CLEAN = """\
 name: größe
@@ -233,7 +233,9 @@ def test_a_million_tasks_are_within_the_limits():
 
 
 WORDS = [
-    *KEYS,
+    *(LINEAR_KEYS.defaults | EQUATION_KEYS.defaults),
+    *EQUATION_KEYS.open_keys,
+    *("equations", "audit", "notices", "patients_from", "columns"),
     "name",
     "seed",
     "patients",

@@ -5,10 +5,11 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from tracking.plan import Cell, Panel, Plan
+from tracking.plan import Cell, Panel, Plan, with_defaults
 from twostep.errors import InputError
 
 FORMAT_VERSION = 1
+_WITH_LATER_KEYS = "1.1"  # the same layout; it makes a release that lacks those keys refuse
 FORMAT_TAG = "twostep.format_version"
 PLAN_TAG = "twostep.plan"
 """Names the current plan's parts. It is written after them, which makes a change atomic."""
@@ -18,7 +19,7 @@ _PART_LENGTH = 4900  # below the shortest limit that any MLflow store puts on a 
 
 
 def plan_to_tags(plan: Plan) -> tuple[str, dict[str, str]]:
-    """The value for PLAN_TAG, and the tags that hold the parts."""
+    """The value for PLAN_TAG, and the tags to write before it."""
     text = json.dumps(
         {
             "seed": plan.seed,
@@ -33,6 +34,7 @@ def plan_to_tags(plan: Plan) -> tuple[str, dict[str, str]]:
                 for panel in plan.panels
             ],
             "spec": plan.spec,
+            **({"audit": True} if plan.audit else {}),
             **{name: texts for name in _OPTIONAL if (texts := getattr(plan, name))},
         },
         separators=(",", ":"),
@@ -42,15 +44,16 @@ def plan_to_tags(plan: Plan) -> tuple[str, dict[str, str]]:
         f"{PLAN_TAG}.{identity}.{number}": text[start : start + _PART_LENGTH]
         for number, start in enumerate(range(0, len(text), _PART_LENGTH))
     }
-    return f"{identity}.{len(parts)}", parts
+    version = _WITH_LATER_KEYS if plan.has_later_keys else str(FORMAT_VERSION)
+    return f"{identity}.{len(parts)}", parts | {FORMAT_TAG: version}
 
 
 def check_format(name: str, tags: Mapping[str, str]) -> None:
     version = tags.get(FORMAT_TAG, str(FORMAT_VERSION))
-    if version != str(FORMAT_VERSION):
+    if version not in (str(FORMAT_VERSION), _WITH_LATER_KEYS):
         raise InputError(
             f"The sweep {name!r} is stored in format {version}, and this release of twostep reads "
-            f"format {FORMAT_VERSION}. Upgrade twostep."
+            f"formats {FORMAT_VERSION} and {_WITH_LATER_KEYS}. Upgrade twostep."
         )
 
 
@@ -71,10 +74,11 @@ def plan_from_tags(name: str, tags: Mapping[str, str]) -> Plan:
         return Plan(
             name=name,
             seed=stored["seed"],
-            base=_with_tuples(stored["base"]),
+            base=with_defaults(_with_tuples(stored["base"])),
             panels=panels,
             patients=patients if isinstance(patients, int) else list(map(tuple, patients)),
             spec=stored["spec"],
+            audit=stored.get("audit", False),
             **{name: tuple(stored.get(name, ())) for name in _OPTIONAL},
         )
     except (KeyError, TypeError, ValueError) as error:

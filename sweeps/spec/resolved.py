@@ -1,0 +1,46 @@
+"""A plan as a spec that needs no other file, and gives the same plan again."""
+
+from collections.abc import Collection
+from typing import Any
+
+import yaml
+
+from sweeps.spec.panels import PanelSpec
+from sweeps.spec.patients import Cohort
+from sweeps.spec.source import SOURCE_KEY
+from sweeps.spec.values import nested
+from tracking.plan import Plan
+from twostep.keys import FOLLOWING_KEYS
+
+
+def resolved_spec(
+    plan: Plan, given: Collection[str], cohort: Cohort, panels: list[PanelSpec]
+) -> str:
+    """`given` holds the keys that the user stated."""
+    # To state the default engine would keep it from following a cell's predictor.
+    following = FOLLOWING_KEYS if plan.has_later_keys else ()
+    stated = {
+        key: value
+        for key, value in plan.base.items()
+        if key in given or (value is not None and key not in following)
+    }
+    patients: Any = plan.patients
+    if not isinstance(patients, int):
+        patients = [x[0] if len(x) == 1 else x for x in patients]
+    document = {"name": plan.name, "seed": plan.seed, **nested(stated), "patients": patients}
+    document["panels"] = {p.name: p.written for p in panels if p.written is not None}
+    if cohort.columns or cohort.notices:
+        document[SOURCE_KEY] = {"columns": cohort.columns, "notices": cohort.notices}
+    document |= {k: v for k, v in (("audit", plan.audit), ("notices", plan.notices)) if v}
+    return yaml.dump(
+        document, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None
+    )
+
+
+class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[misc]
+    def ignore_aliases(self, data: object) -> bool:
+        return True
+
+    def represent_mapping(self, tag: str, mapping: Any, flow_style: bool | None = None) -> Any:
+        has_equations = any(isinstance(value, str) and "(" in value for value in mapping.values())
+        return super().represent_mapping(tag, mapping, False if has_equations else flow_style)
