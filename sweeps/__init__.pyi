@@ -2,6 +2,8 @@ from .boundaries import boundary as boundary
 from .driver import Outcome as Outcome
 from .driver import rerun as rerun
 from .driver import run as run
+from .fitting.table_fit import Fit as Fit
+from .fitting.table_fit import fit as fit
 from .options import RunOptions as RunOptions
 from .preview import dry_run as dry_run
 from .spec.document import SpecError as SpecError

@@ -1,0 +1,207 @@
+import subprocess
+import sys
+from importlib.resources import files
+
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+from scipy.special import expit, softmax
+
+import sweeps
+import twostep
+from twostep import InputError
+
+NHEFS = files("causaldata") / "nhefs" / "nhefs.dta"
+SIX = "sex,race,age,smokeintensity,smokeyrs,wt71"
+
+
+def ward(n, seed=0):
+    rng = np.random.default_rng(seed)
+    age = rng.normal(60, 10, n)
+    frail = rng.random(n) < expit(-1 + 0.05 * (age - 60))
+    odds = softmax([0 * age, 0.5 + 0.8 * frail, -0.5 - 0.04 * (age - 60)], axis=0)
+    site = (rng.random(n) > odds.cumsum(axis=0)[:2]).sum(axis=0)
+    drug = rng.random(n) < expit(-0.3 + 0.03 * (age - 60) + 0.7 * frail - 0.5 * (site == 2))
+    dose = rng.normal(20 + 0.2 * (age - 60), 3)
+    return pd.DataFrame(
+        {
+            "id": np.arange(n),
+            "age": age,
+            "frail": np.where(frail, "yes", "no"),
+            "site": np.array(["east", "north", "west"])[site],
+            "drug": drug * 1,
+            "dose": dose,
+            "score": rng.normal(5 - 0.1 * (age - 60) - 2 * frail + (site == 1) + 1.5 * drug, 2),
+            "died": (rng.random(n) < expit(-1 + 0.04 * (age - 60) - 0.1 * (dose - 20))) * 1,
+        }
+    )
+
+
+@pytest.fixture
+def fit(folder):
+    def fitted(frame, treatment="drug", outcome="score", covariates="age,frail,site", **options):
+        frame.to_csv("t.csv", index=False)
+        return sweeps.fit("t.csv", treatment, outcome, covariates, **options)
+
+    return fitted
+
+
+def scenario_of(fitted, **values):
+    plan = sweeps.plan(yaml.safe_load(fitted.spec), values)
+    return plan.scenario(plan.panels[0].cells[0])
+
+
+@pytest.mark.parametrize(
+    ("outcome", "rows", "effect", "error"),
+    [("wt82_71", 1566, 3.338, 0.440), ("death", 1629, -0.003, 0.163)],
+)
+def test_the_effects_of_quitting_smoking(outcome, rows, effect, error):
+    fitted = sweeps.fit(NHEFS, "qsmk", outcome, SIX)
+    assert (fitted.rows_used, fitted.rows_left_out) == (rows, 1629 - rows)
+    assert (round(fitted.effect, 3), round(fitted.effect_se, 3)) == (effect, error)
+    assert (scenario_of(fitted).predictor.n, fitted.notices) == (rows, ())
+
+
+def test_known_parameters_are_recovered_within_their_standard_errors(fit):
+    truth = {
+        "mean_age": 60,
+        "sd_age": 10,
+        "age_on_frail": 0.05,
+        "age_on_site_north": 0,
+        "frail_on_site_north": 0.8,
+        "age_on_site_west": -0.04,
+        "frail_on_site_west": 0,
+        "age_on_drug": 0.03,
+        "frail_on_drug": 0.7,
+        "site_north_on_drug": 0,
+        "site_west_on_drug": -0.5,
+        "age_on_score": -0.1,
+        "frail_on_score": -2,
+        "site_north_on_score": 1,
+        "effect_of_drug": 1.5,
+        "sd_score": 2,
+    }
+    fits = [fit(ward(5000, seed)).parameters for seed in range(8)]
+    z = [
+        (p[name].value - value) / p[name].standard_error
+        for p in fits
+        for name, value in truth.items()
+    ]
+    assert np.abs(z).max() < 4
+    assert 0.8 < np.std(z) < 1.2
+
+
+def test_the_written_world_produces_patients_like_those_of_the_table(fit):
+    frame = ward(20_000)
+    world = scenario_of(fit(frame)).world_model()
+    drawn = world.graph.draw(world.truth, (200_000,), np.random.default_rng(1))
+    real = frame.replace({"yes": 1, "no": 0, "east": 0, "north": 1, "west": 2})
+    real = real[["age", "frail", "site", "drug", "score"]].astype(float)
+    drawn = pd.DataFrame(drawn)[real.columns]
+    assert ((drawn.mean() - real.mean()).abs() < 0.01 * real.std()).all()
+    np.testing.assert_allclose(drawn.corr(), real.corr(), atol=0.015)
+
+
+def test_the_agent_is_right_and_as_unsure_as_its_experience_warrants(fit):
+    frame = ward(4000)
+    agent = yaml.safe_load(fit(frame, covariates="age", experience=25).spec)["agent"]
+    assert list(agent) == ["mean_age", "log_odds_of_drug", "mean_score_untreated", "effect_of_drug"]
+    assert agent["mean_age"] == {"sd": pytest.approx(frame.age.std() / 5, rel=1e-4)}
+    small = [fit(ward(100, seed), covariates="age").effect for seed in range(40)]
+    assert agent["effect_of_drug"]["sd"] / 2 == pytest.approx(np.std(small), rel=0.3)
+
+
+def test_a_dose_and_a_yes_or_no_outcome(fit):
+    frame = ward(20_000)
+    fitted = fit(frame, "dose", "died", "age", better="lower")
+    assert abs(fitted.effect + 0.1) < 3 * fitted.effect_se
+    scenario = scenario_of(fitted)
+    low, high = scenario.decision.doses
+    assert [low, high] == pytest.approx(frame.dose.quantile([0.25, 0.75]).tolist(), abs=0.05)
+    result = twostep.simulate(scenario.with_values({"predictor.n": 200}), x=[60])
+    expected = expit(-1 - 0.1 * (high - 20)) - expit(-1 - 0.1 * (low - 20))
+    assert (result.cate_true, result.dose_without) == (pytest.approx(expected, abs=0.015), high)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["Âge (années)", "Very frail?", "2nd site", "Drug: given #1", "Score\nat day 7"],
+        ["log", "normal", "draw", "treatment", "outcome"],
+        ["no", "null", "on", "A", "Y"],
+        ["年齢", "mean_年齢", "a b", "a-b", "x" * 90],
+    ],
+)
+def test_any_column_names_give_a_spec_that_finds_its_patients_again(fit, folder, names):
+    frame = ward(400)[["age", "frail", "site", "drug", "score"]]
+    plain = fit(frame)
+    frame = frame.assign(site=frame.site.map({"east": 1, "north": 2, "west": 4})).set_axis(
+        names, axis=1
+    )
+    fitted = fit(frame, names[3], names[4], names[:3], categorical=[names[2]])
+    assert fitted.effect == pytest.approx(plain.effect)
+    frame.iloc[:5, 2::-1].to_csv("new.csv", index=False)
+    (folder / "s.yaml").write_text(fitted.spec, "utf-8")
+    plan = sweeps.plan("s.yaml", {"patients": {"file": "new.csv"}})
+    assert plan.columns == tuple(names[:3])
+    assert not any("outside" in notice for notice in plan.notices)
+
+
+@pytest.mark.parametrize(
+    ("change", "covariates", "message"),
+    [
+        (lambda t: t.assign(age=50), "age", "'age' is constant"),
+        (lambda t: t.assign(drug=0), "age", "'drug' is constant"),
+        (lambda t: t.assign(m=(12 * t.age).round()), "frail,age,m", "'m' is collinear with 'age':"),
+        (lambda t: t.assign(score=2 * t.age), "age", "'score' is collinear with 'age'"),
+        (
+            lambda t: t.assign(drug=1 * (t.age > 60)),
+            "frail,age",
+            "Separation: 'age' predicts 'drug'",
+        ),
+        (lambda t: t.assign(drug=t.drug * (t.site != "west")), "age,site", "Separation: 'site'"),
+        (lambda t: t.assign(score=t.died * t.drug), "age", "Separation: 'drug' predicts 'score'"),
+        (lambda t: t.assign(site=t.site.where(t.age < 70, "icu")), "age,site", "Separation: 'age'"),
+        (lambda t: t[:12], "age", "Too few rows: 12"),
+        (lambda t: t, "age,id", "'id' looks like an ID"),
+        (lambda t: t.assign(k=t.id.sample(frac=1, random_state=0).values), "k", "like an ID"),
+        (lambda t: t.assign(k="P" + t.id.astype(str)), "k", "like an ID"),
+        (lambda t: t.assign(drug=1 * (t.id < 3)), "age", "only 3 of 400 patients"),
+        (lambda t: t.assign(site=t.site.where(t.id > 0, "wset")), "site", "1 row.s. have 'wset'"),
+        (lambda t: t.assign(score=t.site), "age", "outcome must be a number"),
+        (lambda t: t.assign(age=None), "age", "'age' is missing in 400"),
+        (lambda t: t.assign(age=t.age.astype(object).where(t.id != 4, ">90")), "age", "row 6: "),
+        (lambda t: t, "age,drug", "named twice"),
+        (lambda t: t, "agee", "Did you mean age"),
+        (lambda t: t, "", "at least one covariate"),
+    ],
+)
+def test_what_cannot_be_fitted_gets_one_clear_message(fit, folder, change, covariates, message):
+    with pytest.raises(InputError, match=message):
+        fit(change(ward(400)), covariates=covariates, out="s.yaml")
+    assert [path.name for path in folder.iterdir()] == ["t.csv"]
+
+
+def test_a_code_for_missing_values_and_a_rare_treatment_get_notices(fit):
+    frame = ward(400)
+    notices = fit(frame.assign(age=frame.age.where(frame.id % 50 > 0, -99))).notices
+    assert "'age', -99 (8 row(s)) is far" in notices[0]
+    assert (
+        "Only 20 of 400" in fit(frame.assign(drug=1 * (frame.id < 20)), covariates="age").notices[0]
+    )
+
+
+def test_the_command_says_what_it_did_and_keeps_an_edited_spec(folder):
+    frame = ward(300).rename(columns={"age": "age, years"})
+    frame.assign(score=frame.score.where(frame.id > 6)).to_csv("t.csv", index=False)
+    (folder / "s.yaml").write_text("# my own work")
+    command = [sys.executable, "-m", "sweeps", "fit", "t.csv", "--out", "s.yaml"]
+    command += ["--treatment", "drug", "--outcome", "score", "--covariates", '"age, years", frail']
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    for words in ("293 rows used, 7 left out: 'score' is missing in 7", "1 = 'yes'", "causal only"):
+        assert words in done.stdout
+    assert "s.yaml.1" in done.stderr
+    assert (folder / "s.yaml.1").read_text() == "# my own work"
+    assert (folder / "s.fit.png").read_bytes().startswith(b"\x89PNG")
+    assert sweeps.plan("s.yaml").task_count == 30
