@@ -1,3 +1,4 @@
+import logging
 import os
 import shutil
 
@@ -43,3 +44,13 @@ def store(folder, empty_database):
     """The default store of the working folder, copied because its migrations take seconds."""
     shutil.copy(empty_database, folder / "mlflow.db")
     return f"sqlite:///{folder / 'mlflow.db'}"
+
+
+@pytest.fixture
+def notices(caplog, monkeypatch):
+    """What twostep tells its user, whether or not it has set up its own handler by now."""
+    log = logging.getLogger("twostep")
+    monkeypatch.setattr(log, "handlers", [caplog.handler])
+    monkeypatch.setattr(log, "propagate", False)
+    caplog.set_level(logging.INFO, "twostep")
+    return caplog

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -31,6 +32,7 @@ def shell(command, check=True):
     assert not check or done.returncode == 0, (
         f"{command}\n{done.stdout[-4000:]}\n{done.stderr[-4000:]}"
     )
+    assert "which is slow" not in done.stderr, done.stderr
     return done.stdout
 
 
@@ -45,10 +47,9 @@ def live_nodes():
     )
 
 
-def status():
-    return json.loads(
-        shell("twostep status study --cluster cluster.yaml --json", check=False) or "{}"
-    )
+def status(name="study"):
+    printed = shell(f"twostep status {name} --cluster cluster.yaml --json", check=False)
+    return json.loads(printed or "{}")
 
 
 def api(path, **body):
@@ -66,7 +67,8 @@ def runs():
     ids = [experiment["experiment_id"] for experiment in experiments]
     found = api("runs/search", experiment_ids=ids, max_results=5000).get("runs", [])
     return [
-        {"status": run["info"]["status"]}
+        {"status": run["info"]["status"], "id": run["info"]["run_id"]}
+        | {"ended": run["info"].get("end_time")}
         | {tag["key"]: tag["value"] for tag in run["data"]["tags"]}
         for run in found
     ]
@@ -123,9 +125,31 @@ def rerun_and_read():
     done = finished()
     assert len(done) == len({run["twostep.task"] for run in done}) == status()["planned"]
     assert {run["twostep.cpus"] for run in done} == {"4"}
+    for run in done:  # only a bulk write chooses an id, and it starts with the time
+        assert int(run["id"][:16], 16) // 10**6 == int(run["ended"])
     shell(documented("twostep report study --cluster cluster.yaml"))
     assert Path("reports/study/cate_mu_a.png").stat().st_size
     shell(documented("twostep export study --cluster cluster.yaml --out study.csv"))
+
+
+def stop_a_job():
+    """What the driver holds is saved, and the status is true."""
+    words = "--set name=stopped --set patients=400 --cluster cluster.yaml --detach --json"
+    job = json.loads(shell(f"twostep run study.yaml {words}"))["job"]
+    wait_for(lambda: status("stopped").get("done"), 600, every=2)
+    shell(f"ray exec cluster.yaml 'ray job stop {job}'")
+    said = on(HEAD, f"~/twostep/bin/ray job logs {job}")
+    assert f"Interrupted, with {status('stopped')['done']:,} of" in said, said
+    with subprocess.Popen(
+        ["twostep", "ui", "stopped", "--cluster=cluster.yaml", "--port=5001"],
+        stdout=subprocess.PIPE,
+        text=True,
+    ) as ui:
+        address = ui.stdout.readline()
+        ui.terminate()
+    experiment = re.search(r":5001/#/experiments/(\d+)/runs\?viewStateShareKey=all", address)[1]
+    found = api("runs/search", experiment_ids=[experiment], filter="run_name = 'summary'")
+    assert found["runs"][0]["info"]["status"] == "KILLED"
 
 
 def api_run_id():
@@ -157,6 +181,7 @@ def main():
             launch_and_leave()
             lose_a_worker()
             rerun_and_read()
+            stop_a_job()
         finally:
             ui.terminate()
     bring_down()

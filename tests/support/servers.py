@@ -5,8 +5,10 @@ import shutil
 import signal
 import subprocess
 import tempfile
+import threading
 import urllib.request
 from contextlib import contextmanager, suppress
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import psutil
@@ -46,23 +48,77 @@ def mlflow_server(backend, port=None, workers=1):
         kill_tree(process)
 
 
+class PostgreSQL:
+    """Debian's PostgreSQL, in a temporary folder. It refuses to run as root."""
+
+    def __enter__(self):
+        self.binaries = max(Path("/usr/lib/postgresql").glob("*/bin"), default=None)
+        assert self.binaries, "install Debian's postgresql package"
+        self.folder, self.port = tempfile.mkdtemp(dir="/tmp"), free_port()
+        self.uri = f"postgresql://postgres@{HOST}:{self.port}/postgres"
+        self.user = {"user": "postgres"} if os.geteuid() == 0 else {}
+        if self.user:
+            shutil.chown(self.folder, "postgres")
+        options = ("--username=postgres", "--auth=trust", "--encoding=UTF8", "--no-locale")
+        assert self._spawn("initdb", "--no-sync", *options).wait() == 0
+        self.start()
+        return self
+
+    def start(self):
+        def is_up():
+            if self.process is None or self.process.poll() is not None:  # the old one lingers
+                self.process = self._spawn("postgres", "-h", HOST, "-p", port, "-k", self.folder)
+            ready = [self.binaries / "pg_isready", "-q", "-h", HOST, "-p", port]
+            return subprocess.run(ready).returncode == 0
+
+        self.process, port = None, str(self.port)
+        wait_for(is_up)
+
+    def kill(self):
+        kill_tree(self.process)
+
+    def __exit__(self, *_):
+        self.process.send_signal(signal.SIGQUIT)
+        self.process.wait()
+        shutil.rmtree(self.folder)
+
+    def _spawn(self, program, *arguments):
+        command = [self.binaries / program, "-D", f"{self.folder}/data", *arguments]
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        return subprocess.Popen(command, cwd=self.folder, **quiet, **self.user)
+
+
 @contextmanager
 def postgresql():
-    """Debian's PostgreSQL. It refuses to run as root."""
-    binaries = max(Path("/usr/lib/postgresql").glob("*/bin"), default=None)
-    assert binaries, "install Debian's postgresql package"
-    user, port = {"user": "postgres"} if os.geteuid() == 0 else {}, free_port()
-    with tempfile.TemporaryDirectory() as folder:
-        if user:
-            shutil.chown(folder, "postgres")
+    with PostgreSQL() as server:
+        yield server.uri
 
-        def call(program, *arguments):
-            command = [binaries / program, "-D", f"{folder}/data", *arguments]
-            subprocess.run(command, check=True, stdout=subprocess.DEVNULL, cwd=folder, **user)
 
-        call("initdb", "--username=postgres", "--auth=trust", "--encoding=UTF8", "--no-locale")
-        call("pg_ctl", "start", "-l", "log", "-o", f"-h {HOST} -p {port} -k {folder}")
+@contextmanager
+def stand_in(answer):
+    """An HTTP server whose `answer(request)` gives (status, body), or None to stay silent."""
+    ended = threading.Event()
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+            if (answered := answer(self)) is None:
+                ended.wait()
+                return
+            self.send_response(answered[0])
+            self.send_header("Content-Length", str(len(answered[1])))
+            self.end_headers()
+            self.wfile.write(answered[1])
+
+        do_POST = do_PUT = do_GET
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer((HOST, 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=[0.05]).start()
         try:
-            yield f"postgresql://postgres@{HOST}:{port}/postgres"
+            yield f"http://{HOST}:{server.server_port}"
         finally:
-            call("pg_ctl", "stop", "--mode=immediate")
+            ended.set()
+            server.shutdown()

@@ -32,11 +32,23 @@ def record(summary, plan, cell, patient, outcome=None, effort=0, **changed):
     write_run(summary, TaskBook(plan).run(Task(cell, patient, effort), outcome, "here", 1))
 
 
+def write_all(summary, tasks, **options):
+    """As a driver does."""
+    writer = summary.writer(options.pop("threads", 1), **{"in_bulk": True} | options)
+    for task in tasks:
+        writer.put(task)
+    writer.close()
+    while not writer.wait(1):
+        pass
+    if writer.error:
+        raise writer.error
+
+
 def whole_sweep(spec, uri):
     summary, plan = start_sweep(spec, uri)
-    for cell in range(len(plan.distinct_cells)):
-        for patient in range(plan.patient_count):
-            record(summary, plan, cell, patient)
+    book, cells = TaskBook(plan), range(len(plan.distinct_cells))
+    tasks = [Task(cell, patient) for cell in cells for patient in range(plan.patient_count)]
+    write_all(summary, (book.run(task, simulated(plan, *task[:2]), "here", 1) for task in tasks))
     return summary, plan
 
 

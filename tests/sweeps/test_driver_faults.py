@@ -1,9 +1,11 @@
 """The command in processes of its own: signals, rivals, and stores that give way."""
 
 import os
+import random
 import signal
 import sqlite3
 import subprocess
+import time
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
@@ -13,7 +15,7 @@ import pytest
 import tracking
 from tests.support.commands import TWOSTEP, finish, read_until, started
 from tests.support.faults import Faults
-from tests.support.servers import mlflow_server
+from tests.support.servers import PostgreSQL, mlflow_server
 from tests.support.stored import assert_undisturbed, task_runs
 from tests.support.waiting import wait_for
 from tracking.queries import open_sweep
@@ -42,7 +44,7 @@ def assert_all_end(processes):
             return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
 
     assert len(processes) > 3
-    wait_for(lambda: not any(map(is_alive, processes)), 20)
+    wait_for(lambda: not any(map(is_alive, processes)), 40)
 
 
 @pytest.mark.usefixtures("store")
@@ -69,11 +71,65 @@ def test_a_stopped_driver_loses_nothing_and_leaves_nothing(slow_tasks, send, num
         else:
             assert "`twostep rerun study` goes on from here" in finish(driver, 130)
         assert_all_end(ray)
+    assert open_sweep("study").read().info.status == "KILLED"
     status = tracking.status("study")
     assert (saved <= status.done < 60, status.failed) == (True, 0)
     with started("rerun", "study") as driver:
         assert f"{60 - status.done} to run" in finish(driver)
     assert_undisturbed("study")
+
+
+@pytest.mark.usefixtures("store")
+@pytest.mark.parametrize("delay", [0, *(pytest.param(d, marks=pytest.mark.slow) for d in (0.2, 1))])
+def test_a_stop_during_start_up_is_obeyed_and_recorded(slow_tasks, delay):
+    with started(*RUN, environment=slow_tasks.environment) as driver:
+        read_until(driver.stderr, "to run")
+        time.sleep(delay)
+        driver.terminate()
+        assert "`twostep rerun study` goes on from here" in finish(driver, 130)
+    assert open_sweep("study").read().info.status == "KILLED"
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("folder")
+def test_thirty_kills_at_random_moments_change_nothing(slow_tasks):
+    rng = random.Random(0)
+    victims = rng.sample(["driver", "worker", "database"] * 10, 30)
+    with PostgreSQL() as database, ExitStack() as stack:
+
+        def start():
+            words = (*RUN, "--set=patients=3000", f"--tracking-uri={database.uri}")
+            return stack.enter_context(started(*words, environment=slow_tasks.environment))
+
+        def busy_workers():
+            with suppress(psutil.Error):
+                family = psutil.Process(driver.pid).children(recursive=True)
+                return [member for member in family if member.name().startswith("ray::run")]
+
+        driver = start()
+        for victim in victims:
+            if victim != "driver":  # a driver is also killed while it starts
+                wait_for(busy_workers)
+            time.sleep(rng.uniform(0, 6 if victim == "driver" else 2))
+            assert driver.poll() is None, driver.communicate()
+            if victim == "driver":
+                driver.kill()
+                driver.wait()
+                driver = start()
+            elif victim == "worker":
+                rng.choice(wait_for(busy_workers)).kill()
+            else:
+                database.kill()
+                time.sleep(rng.uniform(0, 1))
+                database.start()
+        assert 0 < tracking.status("study", database.uri).done < 3000
+        slow_tasks.clear()
+        driver.communicate(timeout=600)
+        if driver.returncode:  # one task may have lost its worker three times
+            (group,) = tracking.status("study", database.uri).failures
+            assert group.cause == "worker died"
+            finish(start())
+        assert_undisturbed("study", database.uri)
 
 
 @pytest.mark.slow
@@ -117,7 +173,7 @@ def test_the_server_goes_down(store, slow_tasks, comes_back):
 def test_a_full_disk(store, folder):
     script = f"""
         mkdir small && mount -t tmpfs -o size=6m tmpfs small && cp mlflow.db small/
-        head -c 4200000 /dev/zero > small/ballast
+        head -c 4600000 /dev/zero > small/ballast
         "$@" --tracking-uri sqlite:///small/mlflow.db; echo "exit $?"
         rm small/ballast
         mount -o remount,size=60m small

@@ -19,6 +19,7 @@ from tests.support.faults import Faults
 from tests.support.servers import kill_tree
 from tests.support.stored import assert_undisturbed, task_runs
 from tests.support.waiting import wait_for
+from tracking.queries import open_sweep
 from tracking.store.server import free_port
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("store")]
@@ -46,7 +47,7 @@ class Cluster:
 
     def _start(self, *arguments, **environment):
         command = [Path(sys.executable).with_name("ray"), "start", "--block", *arguments]
-        environment |= self.environment | self.faults.environment
+        environment = self.environment | self.faults.environment | environment
         node = subprocess.Popen(
             [*command, f"--node-ip-address={ADDRESS}", "--object-store-memory=80000000"],
             env=os.environ | environment | {"HOME": str(self.home), "PYTHONUNBUFFERED": "1"},
@@ -86,6 +87,34 @@ def test_a_worker_of_another_version_is_refused_by_name(cluster):
     cluster.add_worker()
     with started("rerun", "study", environment=cluster.environment) as driver:
         finish(driver)
+    assert_undisturbed("study")
+
+
+def test_a_worker_without_twostep_is_refused_by_name(cluster, tmp_path):
+    (tmp_path / "sitecustomize.py").write_text("import sys; sys.modules['sweeps'] = None")
+    cluster.add_worker(PYTHONPATH=str(tmp_path))
+    with started(*RUN, environment=cluster.environment) as driver:
+        assert f"({ADDRESS}) has no working twostep" in finish(driver, 2)
+    assert not task_runs("study")
+    assert open_sweep("study").read().info.status == "FAILED"
+
+
+def test_an_autoscaler_is_asked_for_a_size_that_it_can_give(cluster):
+    def demands():
+        probe = (
+            "import ray; from ray.autoscaler.v2.sdk import get_cluster_status as status; "
+            f"ray.init(); print(status('{cluster.environment['RAY_ADDRESS']}').resource_demands)"
+        )
+        environment = os.environ | cluster.environment
+        done = subprocess.run([sys.executable, "-c", probe], env=environment, capture_output=True)
+        return done.stdout.decode()
+
+    words = ("run", "template", "--set=name=study", "--set=patients=1", "--cpus-per-task=8")
+    with started(*words, environment=cluster.environment) as driver:
+        read_until(driver.stderr, "Any size will do")
+        wait_for(lambda: "{'CPU': 1.0}" in demands())
+        cluster.add_worker()
+        assert "No node has 8 CPUs" in finish(driver)
     assert_undisturbed("study")
 
 

@@ -76,6 +76,26 @@ class TestChanges:
         assert list(tracking.load("study")["cate_true"]) == [20] * 6
         assert sweeps.run(SPEC).ran == 0
 
+    def test_a_replaced_plan_is_announced_and_can_be_had_back(self, folder, notices):
+        sweeps.run(SPEC | {"patients": [70, 85]})
+        sweeps.run(SPEC | {"patients": [70, 85, 90]})
+        assert "replaces" not in notices.text
+        for command in (sweeps.dry_run, sweeps.run):
+            notices.clear()
+            command(SPEC | {"patients": [70, 60]})
+            assert "2 finished result(s) leave its report" in notices.text
+            assert "--set name=NEW" in notices.text
+        command = notices.text.split("`")[1]
+        (folder / "earlier.yaml").write_text(invoke(*shlex.split(command)[1:]).stdout)
+        assert sweeps.run("earlier.yaml").ran == 0
+        assert list(tracking.load("study")["x"]) == [70, 85, 90]
+        assert "has 2 earlier" in invoke("spec", "study", "--earlier=3", status=2).stderr
+
+    def test_the_client_stores_the_same_and_says_when_it_is_the_limit(self, notices):
+        sweeps.run(SPEC | {"patients": 120}, bulk=False, writers=2)
+        assert notices.text.count("one by one: --no-bulk") == 1
+        assert_undisturbed("study")
+
     def test_rerun_replaces_a_deleted_run_without_the_patients_file(self, store, folder):
         (folder / "c.csv").write_text("weight\n70\n90\n")
         sweeps.run(SPEC | {"patients": {"file": "c.csv"}})
@@ -121,6 +141,8 @@ class TestFaults:
         assert (tags["twostep.cause"], "127.0.0.1" in tags["twostep.node"]) == (cause, True)
         assert error in tags["twostep.error"]
         assert tags["twostep.traceback"]
+        assert outcome.failures[0].reproduce == tags["twostep.reproduce"]
+        assert f"    {tags['twostep.reproduce']}" in tags["mlflow.note.content"]
         assert "1 of 6 results failed" in outcome.caveats[0]
 
         faults.clear()
@@ -182,7 +204,7 @@ class TestFaults:
         thread.start()
         try:
             if patience == 1:
-                with pytest.raises(tracking.StoreError, match="locked.*twostep rerun study"):
+                with pytest.raises(tracking.StoreError, match="(?s)locked.*twostep rerun study"):
                     sweeps.run(SPEC | {"patients": 20}, store_timeout=patience)
                 release.set()
             sweeps.run(SPEC | {"patients": 20})

@@ -1,6 +1,8 @@
 """What must hold on every kind of store."""
 
+import html
 import json
+import math
 import threading
 from contextlib import ExitStack
 from dataclasses import replace
@@ -58,6 +60,51 @@ def test_the_table_gives_back_what_was_written(uri, monkeypatch):
     assert table["r_hat_max"].isna().all()
 
 
+def test_nan_comes_back_as_nan(uri):
+    summary, plan = start_sweep({"name": "nan", "patients": 1}, uri)
+    record(summary, plan, 0, 0, cate_mcse=math.nan)
+    assert tracking.load("nan", uri)[["cate_mcse", "cate_mean"]].isna().values.tolist() == [
+        [True, False]
+    ]
+
+
+def test_a_long_name_in_any_script_and_a_deep_folder(uri, folder, monkeypatch):
+    (deep := folder / ("研究" * 20)).mkdir()
+    for name, place in (("あ" * 19, folder), ("い" * 200, deep)):
+        monkeypatch.chdir(place)
+        monkeypatch.setenv("HOME", str(folder))
+        whole_sweep({"name": name, "patients": 1}, uri)
+        assert tracking.status(name, uri).done == 1
+
+
+def test_each_saved_view_finds_its_runs(uri):
+    name = "[x](http://a.example) <img src=x> *b*"
+    spec = {"name": "views", "patients": 2, "panels": {name: {"agent.mu_a.mean": [2, 20]}}}
+    summary, plan = start_sweep(spec, uri)
+    record(summary, plan, 0, 0, converged=0.0)
+    record(summary, plan, 0, 1, Failure("error", "ValueError: no"))
+    for patient in (0, 0, 1):
+        record(summary, plan, 1, patient)
+    summary.mended_ledger(plan)
+    summary.describe(plan, {name: "It harms."})
+    client, found = summary.store.client, {}
+    tags = client.get_experiment(summary.experiment_id).tags
+    for view in ("all", "harmed", "unconverged", "failed"):
+        state = json.loads(json.loads(tags[f"mlflow.sharedViewState.{view}"])["state"])
+        assert "params.`agent.mu_a.mean`" in state["selectedColumns"]
+        found[view] = len(client.search_runs([summary.experiment_id], state["searchFilter"]))
+    assert found == {"all": 4, "harmed": 2, "unconverged": 1, "failed": 1}
+    note = tags["mlflow.note.content"]
+    assert f"{name}: It harms." in html.unescape(note)
+    assert not any(markup in note for markup in ("[x]", "<img", "*b", "http:"))
+
+    client.set_experiment_tag(summary.experiment_id, "mlflow.note.content", "My own words")
+    summary.describe(plan, {name: "It helps."})
+    assert (
+        client.get_experiment(summary.experiment_id).tags["mlflow.note.content"] == "My own words"
+    )
+
+
 def test_priors_are_params_that_filter(uri):
     summary, _ = whole_sweep(TWO_PANELS | {"name": "filter"}, uri)
     query = "params.`agent.mu_a.mean` = '20.0' and metrics.support_effect < 0"
@@ -76,7 +123,9 @@ def test_each_task_counts_once_and_mending_leaves_one_finished_run(uri):
     for patient in (0, 1, 1):
         record(summary, plan, 0, patient, failure)
     client.delete_run(tracking.load("mess", uri)["run_id"][2])
-    client.create_run(summary.experiment_id, tags={TASK_TAG: keys[3]})
+    for _ in range(2):
+        empty = client.create_run(summary.experiment_id, tags={TASK_TAG: keys[3]})
+    client.set_terminated(empty.info.run_id)  # as if its metrics had been lost
     record(summary, plan, 0, 4, converged=0.0)
     record(summary, plan, 0, 4, effort=1)
     record(summary, plan, 0, 5, converged=0.0)
@@ -87,7 +136,7 @@ def test_each_task_counts_once_and_mending_leaves_one_finished_run(uri):
     summary.mended_ledger(plan)
     assert tracking.status("mess", uri).counts() == counts
     states = sorted(run.info.status for run in task_runs("mess", uri))
-    assert states == ["FAILED"] * 3 + ["FINISHED"] * 3 + ["KILLED"] * 3
+    assert states == ["FAILED"] * 3 + ["FINISHED"] * 3 + ["KILLED"] * 4
 
 
 def test_a_large_plan_with_an_awkward_name_survives(uri):

@@ -1,5 +1,7 @@
 """What a store's error means: whether to ask again, and what to tell the user."""
 
+import re
+
 from requests.utils import get_environ_proxies, select_proxy
 from sqlalchemy.exc import DataError, IntegrityError, ProgrammingError, SQLAlchemyError
 
@@ -39,7 +41,8 @@ def lasting_fault(error: Exception, location: Location) -> StoreError | None:
         return StoreError(f"The disk that holds {location} is full. Free some space.")
     status = getattr(getattr(error, "response", None), "status_code", 0)
     if isinstance(error, MlflowException):
-        status = error.get_http_status_code()
+        stated = re.search(r"with error code (\d+) !=", cause)  # it has no code for some statuses
+        status = int(stated[1]) if stated else error.get_http_status_code()
     is_bad_request = (400 <= status < 500 and status not in (408, 409, 429, 499)) or isinstance(
         error, DataError | IntegrityError | ProgrammingError
     )
@@ -56,7 +59,7 @@ def outage(cause: str, location: Location) -> StoreError:
 
 
 def cause_of(error: BaseException) -> str:
-    text = str(error).strip() or type(error).__name__
+    text = re.sub(r"\(raised as a result of Query.*\n", "", str(error)).strip() or repr(error)
     if "Connection refused" in text:
         return "connection refused"
     return without_passwords(text.splitlines()[0])[:300].rstrip(".")

@@ -1,8 +1,8 @@
 """One MLflow run for each simulation: what goes into it, and how the client writes it."""
 
 import secrets
-import time
 from collections.abc import Mapping
+from time import time_ns
 from typing import NamedTuple
 
 from tracking.plan import as_text
@@ -37,7 +37,7 @@ class RunContent(NamedTuple):
 
 
 def run_content(task: TaskRun) -> RunContent:
-    now = time.time_ns()
+    now = time_ns()
     tags = {TASK_TAG: task.key, "panel": task.panel, NODE_TAG: task.node}
     tags["twostep.cpus"] = f"{task.cpus:g}"
     if task.effort:
