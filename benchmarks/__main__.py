@@ -12,11 +12,12 @@ from importlib.metadata import version
 from pathlib import Path
 
 os.environ["OMP_NUM_THREADS"] = "1"
+os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"  # the bare loop calls MLflow directly
 os.environ["PYTHONPATH"] = str(Path(__file__).parents[1])
-for _variable in ("RAY_ADDRESS", "MLFLOW_TRACKING_URI"):
+for _variable in ("RAY_ADDRESS", "MLFLOW_TRACKING_URI", "PYTHONDONTWRITEBYTECODE"):
     os.environ.pop(_variable, None)
 
-from benchmarks import engines, obvious_way, whole_sweeps, writers  # noqa: E402
+from benchmarks import engines, obvious_way, small_studies, storing, whole_sweeps  # noqa: E402
 from benchmarks.measure import Row  # noqa: E402
 
 PARTS: dict[str, Callable[[Path], Iterator[Row]]] = {
@@ -25,7 +26,9 @@ PARTS: dict[str, Callable[[Path], Iterator[Row]]] = {
     "nuts": lambda folder: whole_sweeps.paper_sweep("nuts", folder),
     "exact": lambda folder: whole_sweeps.paper_sweep("exact", folder),
     "cpus": whole_sweeps.cpus_per_task,
-    "writers": writers.saturation,
+    "storing": storing.saturation,
+    "driver": storing.cluster_scale,
+    "small": small_studies.against_the_release,
     "obvious": obvious_way.comparison,
     "scale": whole_sweeps.scale,
 }

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import psutil
 
-_INTERLUDE_EVERY_SECONDS = 15
+_INTERLUDE_EVERY_SECONDS = 10
 
 
 class Cost(NamedTuple):
@@ -33,7 +33,7 @@ class Row(NamedTuple):
     def __str__(self) -> str:
         value = f"{self.value:,.0f}" if self.value >= 100 else f"{self.value:.3g}"
         target = f"≥ {self.at_least:,g}" if self.at_least else ""
-        target = target if self.at_most is None else f"≤ {self.at_most:,g}"
+        target = target if self.at_most is None else f"≤ {self.at_most:,.4g}"
         return f"| {self.measure} | {value} {self.unit} | {target}{' MISSED' * self.missed} |"
 
 

@@ -28,8 +28,10 @@ def _trial(config: dict[str, float]) -> dict[str, float]:
 
 
 def _tune() -> None:
-    import tracking.store.mlflow_api  # noqa: F401  (turns telemetry off)
     from sweeps.execution.connection import ray_session
+    from tracking.store.location import OFFLINE_ENVIRONMENT
+
+    os.environ.update(OFFLINE_ENVIRONMENT)
 
     from ray import tune  # isort: skip
     from ray.air.integrations.mlflow import MLflowLoggerCallback  # isort: skip

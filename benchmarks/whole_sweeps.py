@@ -9,12 +9,10 @@ from statistics import median
 
 import sweeps
 import tracking
+from benchmarks import remote_status
 from benchmarks.bare_loops import BareLoops
 from benchmarks.measure import Row, mean, watch
 from tracking.queries import open_sweep
-from tracking.store.connection import open_store
-from tracking.store.location import locate
-from tracking.store.run_reader import read_runs
 
 
 def paper_sweep(engine: str, folder: Path) -> Iterator[Row]:
@@ -30,21 +28,21 @@ def paper_sweep(engine: str, folder: Path) -> Iterator[Row]:
     yield Row(f"`twostep run paper` with `{engine}`: wall time", sweep.cost.wall / 60, "min")
     yield Row("Its failed tasks", status.failed, at_most=0)
     yield Row("Its unconverged tasks", status.unconverged)
-    yield Row("A bare MLflow loop: wall time for each run", 1000 * logging.wall, "ms")
+    yield Row("The bare client loop: wall time for each run", 1000 * logging.wall, "ms")
     if engine == "nuts":
         yield Row("CPU of a bare simulation", 1000 * simulating.cpu, "ms")
-        yield Row("CPU of a bare MLflow run", 1000 * logging.cpu, "ms")
-        ratio = sweep.cost.cpu / (tasks * (simulating.cpu + logging.cpu))
-        yield Row("Sweep CPU / (bare simulations + bare MLflow loop)", ratio, at_most=1.2)
+        yield Row("CPU of a run in the bare client loop", 1000 * logging.cpu, "ms")
+        yield Row("Sweep CPU / bare simulations", sweep.cost.cpu / (tasks * simulating.cpu))
         memory, tenth = sweep.worker_mb, len(sweep.worker_mb) // 10
         yield Row("Peak memory of a worker", max(memory), "MB", at_most=1000)
         ratio = median(memory[-tenth:]) / median(memory[tenth : 2 * tenth])
         yield Row("That in the last tenth of the sweep / in the second", ratio)
     else:
         ratio = sweep.cost.wall / (tasks * logging.wall)
-        yield Row("Sweep wall time / bare MLflow loop", ratio, at_most=1.5)
+        yield Row("Sweep wall time / the bare client loop", ratio, at_most=0.25)
         yield Row("Peak memory of the driver", sweep.driver_mb, "MB", at_most=1500)
         yield from _commands(folder)
+        yield from remote_status.against_local(folder / "mlflow.db")
 
 
 def scale(folder: Path) -> Iterator[Row]:
@@ -69,23 +67,23 @@ def cpus_per_task(folder: Path) -> Iterator[Row]:
         watch(
             "run",
             "paper",
-            "--set=patients=1",
+            "--set=patients=3",
             f"--set=name={cpus}",
             f"--cpus-per-task={cpus}",
             cwd=folder,
         )
-        client = open_store(locate(f"sqlite:///{folder}/mlflow.db")).client
-        experiment = client.get_experiment_by_name(str(cpus))
-        assert experiment is not None
-        runs = client.search_runs([experiment.experiment_id], "metrics.seconds > 0")
-        ends = sorted(run.info.end_time for run in runs)[40:]  # by then every worker has compiled
+        ends = _storing_times(folder, str(cpus))[150:]  # by then every worker has compiled
         rate = 1000 * (len(ends) - 1) / (ends[-1] - ends[0])
         yield Row(f"`nuts` throughput at {cpus} CPU(s) a task", rate, "tasks/s")
 
 
+def _storing_times(folder: Path, name: str) -> list[int]:
+    runs = open_sweep(name, f"sqlite:///{folder}/mlflow.db").ledger().finished.values()
+    return sorted(run.start_time for run in runs)
+
+
 def _last_tasks_seconds(folder: Path) -> float:
-    runs = read_runs(open_sweep("paper", f"sqlite:///{folder}/mlflow.db"), ["converged"])
-    times = sorted(run.start_time for run in runs)[-10_000:]
+    times = _storing_times(folder, "paper")[-10_000:]
     return (times[-1] - times[0]) / 1000
 
 

@@ -1,0 +1,32 @@
+"""The quickstart, which is mostly start-up and report, beside release 0.1."""
+
+import subprocess
+from collections.abc import Iterator
+from pathlib import Path
+from statistics import median
+from tempfile import mkdtemp
+
+from benchmarks.measure import Row, watch
+from tracking.environment import environment
+
+_RELEASE = "3df7d24"
+_ROOT = Path(__file__).parents[1]
+
+
+def against_the_release(folder: Path) -> Iterator[Row]:
+    (release := folder / "release").mkdir()
+    archive = subprocess.check_output(["git", "archive", _RELEASE], cwd=_ROOT)
+    subprocess.run(["tar", "-x"], input=archive, cwd=release, check=True)
+
+    def seconds(source: Path, engine: str, *more: str) -> float:
+        with environment({"PYTHONPATH": str(source)}):
+            words = ("run", "quickstart", f"--set=inference.engine={engine}", *more)
+            return watch(*words, cwd=Path(mkdtemp(dir=folder))).cost.wall
+
+    for source in (release, _ROOT):
+        seconds(source, "nuts", "--set=patients=1")  # fills the caches
+    for engine in ("nuts", "exact"):
+        pairs = [(seconds(release, engine), seconds(_ROOT, engine)) for _ in range(3)]
+        yield Row(f"`run quickstart` with `{engine}`", median(now for _, now in pairs), "s")
+        ratio = median(now / then for then, now in pairs)
+        yield Row("That / the same with release 0.1", ratio, at_most=2 / 3)
