@@ -16,7 +16,7 @@ _RESULTS = (
     *("cate_mean", "dose_without", "dose_with", "support_effect", "r_hat_max", "divergences"),
     "converged",
 )
-_MOST_KEYS = 12
+_ROOM_FOR_KEYS = 600  # a view names each column four times, and must fit in a tag
 _FOOTER = "twostep rewrites this text with each report. To keep your edits, delete this line."
 
 
@@ -45,8 +45,10 @@ def describe(summary: SummaryRun, plan: Plan, findings: Mapping[str, str] | None
 
 def _views(plan: Plan) -> dict[str, tuple[str, list[str]]]:
     """Each one's filter and columns."""
-    keys = list(dict.fromkeys(key for panel in plan.panels for key in panel.keys))
-    where = [f"params.`{key}`" for key in (*keys[:_MOST_KEYS], "patient")]
+    keys = dict.fromkeys(key for panel in plan.panels for key in panel.keys)
+    where = [f"params.`{key}`" for key in keys]
+    while len(json.dumps(where)) > _ROOM_FOR_KEYS:
+        where.pop()
     results = [*where, *(f"metrics.`{name}`" for name in _RESULTS)]
     finished = "attributes.status = 'FINISHED'"
     failures = [*where, *(f"tags.`{tag}`" for tag in (CAUSE_TAG, ERROR_TAG, REPRODUCE_TAG))]
@@ -59,10 +61,13 @@ def _views(plan: Plan) -> dict[str, tuple[str, list[str]]]:
 
 
 def _saved(key: str, view: tuple[str, list[str]], created: int | None) -> str:
-    state = {"searchFilter": view[0], "selectedColumns": view[1]}
+    query, columns = view
+    state = {"searchFilter": query, "selectedColumns": columns}
+    widths = {c: 300 if "tags." in c else 20 + 7 * len(c.partition(".")[2]) for c in columns}
+    layout = {"columnOrder": columns, "columnWidths": widths}
     # The UI's menu lists only views with a name, a time and the state as text.
     listed = {"name": f"{key.capitalize()} runs", "createdAt": created or 0}
-    return json.dumps(state | listed | {"state": json.dumps(state)})
+    return json.dumps(state | listed | {"state": json.dumps(state | layout)})
 
 
 def _description(summary: SummaryRun, views: list[str], findings: Mapping[str, str]) -> str:
