@@ -16,6 +16,7 @@ from twostep.arrays import Array
 from twostep.engines.interface import Diagnostics, EffectSummary, Update
 from twostep.engines.limits import THREADS_VARIABLE
 from twostep.engines.linear.libraries import arviz, nutpie, pytensor
+from twostep.engines.linear.quick_compile import plain_shape_errors
 from twostep.settings import Inference
 
 _compiling = threading.Lock()
@@ -33,7 +34,8 @@ def compile_once(key: object, build: Callable[[], Any], *, cached: bool) -> Any:
         if key not in _compiled:
             config = pytensor.config
             turn = FileLock(config.base_compiledir / "twostep.lock") if cached else nullcontext()
-            with turn, config.change_flags(cxx="", mode="FAST_COMPILE", numba__cache=cached):
+            flags = config.change_flags(cxx="", mode="FAST_COMPILE", numba__cache=cached)
+            with turn, flags, plain_shape_errors():
                 model = nutpie.compile_pymc_model(build())
             start = partial(_starting_point, model.n_dim)
             _compiled[key] = replace(model, initial_point_func=start)
