@@ -10,6 +10,7 @@ EFFORT_TAG = "twostep.effort"
 CAUSE_TAG = "twostep.cause"
 ERROR_TAG = "twostep.error"
 NODE_TAG = "twostep.node"
+HARMED_TAG = "twostep.harmed"
 REPRODUCE_TAG = "twostep.reproduce"
 READ_TAGS = (TASK_TAG, EFFORT_TAG, CAUSE_TAG, ERROR_TAG, NODE_TAG)
 

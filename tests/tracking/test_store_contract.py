@@ -105,6 +105,22 @@ def test_each_saved_view_finds_its_runs(uri):
     )
 
 
+def test_the_view_of_harm_follows_which_outcome_is_better(uri):
+    spec = {"name": "lower", "patients": 2, "panels": {"b": {"world.better": ["higher", "lower"]}}}
+    summary, plan = start_sweep(spec, uri)
+    for cell in (0, 1):
+        for patient, effect in enumerate((-1.0, 1.0)):
+            record(summary, plan, cell, patient, support_effect=effect)
+    summary.describe(plan)
+    client = summary.store.client
+    view = client.get_experiment(summary.experiment_id).tags["mlflow.sharedViewState.harmed"]
+    found = client.search_runs([summary.experiment_id], json.loads(view)["searchFilter"])
+    assert {run.info.run_name for run in found} == {
+        "world.better=higher patient 0",
+        "world.better=lower patient 1",
+    }
+
+
 def test_priors_are_params_that_filter(uri):
     summary, _ = whole_sweep(TWO_PANELS | {"name": "filter"}, uri)
     query = "params.`agent.mu_a.mean` = '20.0' and metrics.support_effect < 0"

@@ -10,6 +10,7 @@ from tracking.records import (
     CAUSE_TAG,
     EFFORT_TAG,
     ERROR_TAG,
+    HARMED_TAG,
     NODE_TAG,
     REPRODUCE_TAG,
     TASK_TAG,
@@ -44,6 +45,9 @@ def run_content(task: TaskRun) -> RunContent:
         tags[EFFORT_TAG] = str(task.effort)
     if task.tries > 1:
         tags["twostep.tries"] = str(task.tries)
+    effect = task.metrics.get("support_effect", 0)
+    if effect > 0 if task.params.get("world.better") == "lower" else effect < 0:
+        tags[HARMED_TAG] = "true"
     if failure := task.failure:
         # Half a command would repeat something else.
         fits = len(task.reproduce) < LONGEST_TAG - 100

@@ -8,7 +8,7 @@ import re
 from collections.abc import Mapping
 
 from tracking.plan import Plan
-from tracking.records import CAUSE_TAG, ERROR_TAG, REPRODUCE_TAG, TASK_TAG
+from tracking.records import CAUSE_TAG, ERROR_TAG, HARMED_TAG, REPRODUCE_TAG, TASK_TAG
 from tracking.store.summary_run import LONGEST_TAG, NOTE_TAG, SummaryRun
 
 _VIEW_TAG = "mlflow.sharedViewState."
@@ -54,10 +54,17 @@ def _views(plan: Plan) -> dict[str, tuple[str, list[str]]]:
     failures = [*where, *(f"tags.`{tag}`" for tag in (CAUSE_TAG, ERROR_TAG, REPRODUCE_TAG))]
     return {
         "all": (f"tags.`{TASK_TAG}` != '' AND attributes.status != 'KILLED'", results),
-        "harmed": (f"metrics.support_effect < 0 AND {finished}", results),
+        "harmed": (f"{_harm_filter(plan)} AND {finished}", results),
         "unconverged": (f"metrics.converged = 0 AND {finished}", results),
         "failed": (f"tags.`{TASK_TAG}` != '' AND attributes.status = 'FAILED'", failures),
     }
+
+
+def _harm_filter(plan: Plan) -> str:
+    """Filters have no OR. Runs that release 0.1 stored have no tag, and a higher outcome wins."""
+    if any(plan.value(cell, "world.better") == "lower" for _, cell in plan.distinct_cells):
+        return f"tags.`{HARMED_TAG}` = 'true'"
+    return "metrics.support_effect < 0"
 
 
 def _saved(key: str, view: tuple[str, list[str]], created: int | None) -> str:
