@@ -103,7 +103,7 @@ def fit(
     if (coded := positions(_names(categorical), names[:-1])) is None:
         raise InputError("--categorical takes only the treatment and covariates. Check its names.")
 
-    read = read_table(TableRequest(source, names, sheet, decimal))
+    read = read_table(TableRequest(source, names, sheet, decimal, categorical=coded))
     read.raise_faults()
     values, missing = complete_rows(read)
     world = fit_world(as_variables(read, values, coded))

@@ -183,6 +183,12 @@ def test_what_cannot_be_fitted_gets_one_clear_message(fit, folder, change, covar
     assert [path.name for path in folder.iterdir()] == ["t.csv"]
 
 
+def test_any_text_can_be_declared_a_category(fit):
+    frame = ward(400)
+    renamed = frame.replace({"east": "1", "north": "2", "west": "3+"})
+    assert fit(renamed, categorical="site").effect == pytest.approx(fit(frame).effect)
+
+
 def test_a_code_for_missing_values_and_a_rare_treatment_get_notices(fit):
     frame = ward(400)
     notices = fit(frame.assign(age=frame.age.where(frame.id % 50 > 0, -99))).notices

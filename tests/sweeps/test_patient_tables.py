@@ -159,7 +159,7 @@ def test_refusals_name_the_row(tmp_path, content, message):
         ("id,dose\n1,70\n2\n3\n", "columns \\['id', 'dose'\\]"),
         ("25OHD\n40\n55\n", [(40,), (55,)]),
         ("body weight\n40\n55\n", [(40,), (55,)]),
-        ("dose\n3 250\n2 980\n", [(3250,), (2980,)]),
+        ("dose\n3 250\n980\n", [(3250,), (980,)]),
         (",0\n0,40\n1,55\n", [(40,), (55,)]),
     ],
 )
@@ -170,6 +170,13 @@ def test_without_names_no_patient_is_taken_for_the_header(tmp_path, content, exp
     else:
         plan = plan_of(tmp_path, content, ())
         assert (plan.patients, plan.notices) == (expected, ())
+
+
+def test_a_title_as_wide_as_the_header_is_told_from_a_patient_without_numbers(tmp_path):
+    assert read(tmp_path, "Ward A, May\nage,dose\n64,5\n", (), covariates=2) == [(64, 5)]
+    for first in ("pending,pending", "pending,male"):
+        with pytest.raises(InputError, match="row 2: .*not a number"):
+            read(tmp_path, f"age,sex\n{first}\n64,male\n70,female\n", (), covariates=2)
 
 
 def edited(saved, old, new):
@@ -194,6 +201,8 @@ def edited(saved, old, new):
         ("0\n64.5\n78.0\n", (), [64.5, 78], "pandas"),
         ("0\n1\n1\n0\n", (), [0, 1, 1, 0], "no header"),
         ("Ward 4, May\nw\n6,5\n7,5\n", (), [6.5, 7.5], "row 2 was taken for the header"),
+        ("Cohort\nbody weight\n64\n", (), [64], "row 2 was taken for the header"),
+        ("w\n3 250\n2 980\n", (), [3250, 2980], "read as one number"),
         ("60\nw\n64\n", ("w",), [64], "row 1 is above the header"),
         ('w\n64\n""\n78\n""\n', (), [64, 78], "rows 3, 5 are empty"),
         ("w\n1 104\n2 117\n", ("w",), [104, 117], "row name"),

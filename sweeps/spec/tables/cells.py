@@ -6,11 +6,13 @@ import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, time, timedelta
+from typing import Any
 
 from twostep.settings import finite_number
 
 _OTHER = {".": ",", ",": "."}
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)  # 1,234: a thousand, or about one
+_PLAIN = re.compile(r"(-?\d{1,12}(\.\d+)?(e-\d+)?)?", re.ASCII)
 _FORMS = {
     mark: re.compile(
         rf"[-+]?((\d+|[1-9]\d{{0,2}}([ '{other}]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)(e[-+]?\d+)?",
@@ -35,7 +37,7 @@ class Uncomputed:
 @dataclass
 class Column:
     name: str
-    cells: Sequence[object]
+    cells: Sequence[Any]
     """As the file has them."""
     values: list[float] = field(default_factory=list)
     """NaN where the value is missing or unreadable."""
@@ -74,13 +76,17 @@ def decimal_marks(cells: Iterable[object]) -> set[str]:
 
 
 def read_column(
-    name: str, cells: Sequence[object], decimal: str | None, likely: set[str]
+    name: str, cells: Sequence[Any], decimal: str | None, likely: set[str], *, categorical: bool
 ) -> Column:
     """`likely` holds the decimal marks that the rest of the file speaks for."""
     column = Column(name, cells)
+    if decimal != "," and _are_plain(cells):
+        column.values = [float(cell) + 0.0 if cell else math.nan for cell in cells]
+        return column
     present = {c: text for c in dict.fromkeys(cells) if not _MISSING.fullmatch(text := folded(c))}
     words = (is_word(cell) or _SPAN.fullmatch(text) for cell, text in present.items())
-    if not any(map(_marks, present.values())) and any(words):
+    numbers = map(_marks, present.values())
+    if not all(numbers) if categorical else (not any(numbers) and any(words)):
         known = _categories(column, present)
     else:
         known = _numbers(column, present, decimal, likely)
@@ -105,6 +111,14 @@ def apply_labels(column: Column, labels: Mapping[float, str]) -> None:
             for code in sorted(codes & labels.keys())[:5]
         ]
     column.values = [meant.get(value, value) for value in column.values]
+
+
+def _are_plain(cells: Sequence[Any]) -> bool:
+    """Whether all are text such as -12.5 or empty, and some show that the point is decimal."""
+    if not all(type(cell) is str and _PLAIN.fullmatch(cell) for cell in cells):
+        return False
+    pointed = (cell for cell in cells if "." in cell)
+    return not _EITHER.fullmatch(next(pointed, "")) or not all(map(_EITHER.fullmatch, pointed))
 
 
 def _categories(column: Column, present: dict[object, str]) -> dict[object, float]:

@@ -11,6 +11,7 @@ from sweeps.spec.tables.cells import folded, is_number, is_word
 from sweeps.spec.tables.grids import Grid
 from twostep.errors import InputError
 
+_TITLE = re.compile(r"(?i)\b(cohort|study|trial|patients|table|export(ed)?|data|20\d\d)\b")
 _IDENTIFIER = re.compile(
     r"(^|_)(ids?|no|nr|seqn|mrn|row|key)$|^id_|^(index|number|pid)$"
     r"|^(patient|subject|participant|record|case|study)_?(id|number|num)?$"
@@ -123,10 +124,13 @@ def _is_title(grid: Grid, index: int) -> bool:
     if grid.sheet is None and len(upper) != len(lower):
         return True
     upper, lower = (list(filter(None, _names(cells))) for cells in (upper, lower))
+    if len(upper) != len(lower):
+        return len(upper) < len(lower)
+    if len(upper) > 1:  # a header's names differ from each other and from the values
+        values = {folded(cell) for _, cells in grid.head[index + 2 :] for cell in cells}
+        return len(set(map(folded, lower)) - values) == len(lower)
     length = [len(re.sub(r"[(\[].*", "", cells[0]).split()) for cells in (upper, lower)]
-    return len(upper) < len(lower) or (
-        len(upper) == 1 and (below > number + 1 or length[0] > length[1])
-    )
+    return below > number + 1 or length[0] > length[1] or bool(_TITLE.search(upper[0]))
 
 
 def _is_numbered(rows: list[list[str]]) -> bool:

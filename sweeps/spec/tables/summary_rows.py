@@ -26,6 +26,8 @@ _COMMON: dict[str, _Statistic] = {
     "least": np.min,
     "greatest": np.max,
     "count": len,
+    "variance": lambda values: np.var(values, ddof=1),
+    "standard error": lambda values: np.std(values, ddof=1) / np.sqrt(len(values)),
 }
 
 
@@ -83,9 +85,11 @@ def _unusual(labels: list[str]) -> tuple[set[int], set[int]]:
 def _statistic(value: float, others: Array, marked: bool) -> str:
     """What the value is of the others. A match that chance would often give needs a mark too."""
     others = others[~np.isnan(others)]
-    if len(others) < 2 or not (marked or len({value, *others[:1000]}) > 2):
-        return ""
     step = 10.0 ** -len(np.format_float_positional(value, trim="-").partition(".")[2])
+    seen = {value, *others[:1000]}
+    is_coarse = len(seen) <= 2 or max(map(abs, seen)) <= 10 * step  # such as scores from 1 to 5
+    if len(others) < 2 or (is_coarse and not marked):
+        return ""
     spread = others.std()
     fine = step <= spread / 50 or (step < 1 and not (others % 1).any())
     apart = max(others.min() - value, value - others.max()) > spread

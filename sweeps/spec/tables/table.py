@@ -2,7 +2,8 @@
 
 import gzip
 import io
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
@@ -25,8 +26,11 @@ from sweeps.spec.tables.typed_files import TypedFile, open_typed
 from twostep.errors import InputError, suggestion
 
 # Only a column's name can differ between these, so the right one is the one that spells it.
-_CODE_PAGES = f"{WINDOWS_WESTERN} cp1250 cp1251 cp1253 cp1254 cp932 gbk mac_roman cp850".split()
+_CODE_PAGES = (
+    f"{WINDOWS_WESTERN} cp1250 cp1251 cp1253 cp1254 cp932 gbk mac_roman cp850 utf-8".split()
+)
 _PANDAS_INDEX = ("index", "__index_level_0__")
+_SPACED = re.compile(r"\d{1,3} \d{3}")
 _MOST_LISTED = 20
 
 
@@ -38,6 +42,8 @@ class TableRequest:
     sheet: str | None = None
     decimal: str | None = None
     most_rows: int = MAX_ROWS
+    categorical: Collection[int] = ()
+    """Positions among the columns, of those in which any text is a category: 1, 2, 3+."""
 
 
 @dataclass
@@ -83,7 +89,7 @@ def read_table(request: TableRequest) -> Table:
         table, labels = _from_grid(_in_text(data, request), request)
     for column in table.columns:
         table.notices += [f"in column {column.name!r}, {notice}" for notice in column.notices]
-        for number, cell in zip(table.rows, column.cells, strict=True):
+        for number, cell in zip(table.rows, column.cells, strict=True) if column.faults else ():
             if cell in column.faults:
                 table.faults.setdefault(number, f"column {column.name!r}: {column.faults[cell]}")
     for position, reason, certain in summary_rows(table.columns, labels):
@@ -108,7 +114,7 @@ def _from_typed(file: TypedFile, request: TableRequest) -> Table:
     names = [file.names[index] for index in used]
     if (count := file.rows or len(file.column(names[0]))) > request.most_rows:
         raise TooManyRows(request, count)
-    columns = [read_column(name, file.column(name), request.decimal, set()) for name in names]
+    columns = _columns(names, list(map(file.column, names)), set(), request)
     for column in columns:
         if column.name in file.labels:
             apply_labels(column, file.labels[column.name])
@@ -147,19 +153,28 @@ def _from_grid(layout: Layout, request: TableRequest) -> tuple[Table, list[Any]]
         (joined, "joined to what looks like the next row by quotation marks. Check them."),
     ):
         if numbers:
-            notices.append(f"{row_list(numbers)} {'is' if len(numbers) == 1 else 'are'} {what}")
+            notices.append(f"{_row_list(numbers)} {'is' if len(numbers) == 1 else 'are'} {what}")
+    if width == 1 and rows and all(_SPACED.fullmatch(str(cell)) for cell in cells[0]):
+        notices.append(f"{cells[0][0]!r} was read as one number. If it is two, name both columns.")
     likely = decimal_marks(cell for row in layout.sample for cell in row[:50])
     # Semicolons come from places where 1.234 can be a thousand, and commas from the others.
-    likely = {";": {","}, ",": likely or {"."}}.get(grid.delimiter or "", likely)
-    columns = [
-        read_column(layout.names[index], column, request.decimal, likely)
-        for index, column in zip(layout.used, cells, strict=False)
-    ]
+    if width > 1:
+        likely = {";": {","}, ",": likely or {"."}}.get(grid.delimiter or "", likely)
+    columns = _columns([layout.names[index] for index in layout.used], cells, likely, request)
     labels = cells[-1] if len(kept) > len(columns) else []
     return Table(request.path, rows, columns, notices, faults), labels
 
 
-def row_list(numbers: Sequence[int]) -> str:
+def _columns(
+    names: list[str], cells: list[list[Any]], likely: set[str], request: TableRequest
+) -> list[Column]:
+    return [
+        read_column(name, cells[i], request.decimal, likely, categorical=i in request.categorical)
+        for i, name in enumerate(names)
+    ]
+
+
+def _row_list(numbers: Sequence[int]) -> str:
     more = f" and {len(numbers) - 5:,} more" if len(numbers) > 5 else ""
     return f"row{'s' if len(numbers) > 1 else ''} {', '.join(map(str, numbers[:5]))}{more}"
 
@@ -197,6 +212,7 @@ def _best_split(layouts: list[Layout], request: TableRequest) -> Layout | None:
     def is_possible(layout: Layout) -> bool:
         grid, rows = layout.grid, layout.sample
         if grid.delimiter == " ":  # most spaces are within a name or a value
+            rows = [cells for cells in rows if any(map(is_number, cells))] or rows
             fitting = sum(layout.fault(cells) is None for cells in rows)
             return len(layout.names) > 1 and 2 * fitting >= max(1, len(rows))
         header = next(cells for number, cells in grid.head if number >= layout.header)
