@@ -17,7 +17,7 @@ os.environ["PYTHONPATH"] = str(Path(__file__).parents[1])
 for _variable in ("RAY_ADDRESS", "MLFLOW_TRACKING_URI", "PYTHONDONTWRITEBYTECODE"):
     os.environ.pop(_variable, None)
 
-from benchmarks import engines, obvious_way, small_studies, storing, whole_sweeps  # noqa: E402
+from benchmarks import engines, obvious_way, small_studies, storing, tables, whole_sweeps  # noqa: E402
 from benchmarks.measure import Row  # noqa: E402
 
 PARTS: dict[str, Callable[[Path], Iterator[Row]]] = {
@@ -29,6 +29,7 @@ PARTS: dict[str, Callable[[Path], Iterator[Row]]] = {
     "storing": storing.saturation,
     "driver": storing.cluster_scale,
     "small": small_studies.against_the_release,
+    "tables": tables.growth,
     "obvious": obvious_way.comparison,
     "scale": whole_sweeps.scale,
 }

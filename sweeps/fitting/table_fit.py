@@ -98,7 +98,7 @@ def fit(
     source, path = Path(table).expanduser(), None if out is None else Path(out).expanduser()
     names = (*_names(covariates), treatment, outcome)
     _check_options(names, better, experience, decimal)
-    if path and (path.is_dir() or path.suffix.lower() not in (".yaml", ".yml", "")):
+    if path and (path.is_dir() or path.suffix.lower() not in (".yaml", ".yml")):
         raise InputError(f"Cannot write the spec to {path}. Name a file that ends in .yaml.")
     if (coded := positions(_names(categorical), names[:-1])) is None:
         raise InputError("--categorical takes only the treatment and covariates. Check its names.")
