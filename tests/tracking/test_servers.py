@@ -63,13 +63,14 @@ def relay(server):
         yield relay
 
 
-def test_a_failed_write_is_repeated_whatever_the_environment_says(relay, monkeypatch):
+def test_a_failed_write_is_repeated_whatever_the_environment_says(relay, monkeypatch, capsys):
     monkeypatch.setenv("MLFLOW_ENABLE_ASYNC_LOGGING", "true")
     monkeypatch.setenv("MLFLOW_ACTIVE_MODEL_ID", "m-of-the-caller")
     summary, plan = start_sweep({"name": "async", "patients": 1}, relay.uri)
     relay.planted["log-batch"] = answers = [(503, b"busy")]
     record(summary, plan, 0, 0)
     assert (answers, tracking.status("async", relay.uri).done) == ([], 1)
+    assert not capsys.readouterr().out
 
 
 @pytest.mark.parametrize("status", [400, 403, 413])
@@ -86,6 +87,21 @@ def test_the_callers_own_client_keeps_its_retries(relay):
     tracking.statuses(relay.uri)
     relay.planted["get-by-name"] = [(503, b"busy")]
     assert MlflowClient(relay.uri).get_experiment_by_name("Default").experiment_id == "0"
+
+
+def test_our_calls_send_no_telemetry_where_the_callers_would(relay, monkeypatch):
+    from mlflow.telemetry import track, utils
+
+    events = []
+    monkeypatch.setattr(track, "_add_telemetry_record", lambda *event: events.append(event))
+    monkeypatch.setattr(utils, "_IS_IN_CI_ENV_OR_TESTING", False)
+    for name in ("MLFLOW_DISABLE_TELEMETRY", "DO_NOT_TRACK"):
+        monkeypatch.delenv(name, raising=False)
+    summary, plan = start_sweep({"name": "quiet", "patients": 1}, relay.uri)
+    record(summary, plan, 0, 0)
+    assert not events
+    summary.store.client.create_run(summary.experiment_id)
+    assert events
 
 
 def test_the_experiment_default_need_not_be_readable(relay):

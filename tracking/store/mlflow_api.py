@@ -23,12 +23,12 @@ with environment(OFFLINE_ENVIRONMENT):  # the import would start its telemetry
     from mlflow.utils import rest_utils
     from mlflow.utils.uri import append_to_uri_path
 
-_SETTINGS: dict[str, str | None] = {
-    **OFFLINE_ENVIRONMENT,
-    "MLFLOW_ENABLE_ASYNC_LOGGING": "false",  # a write that failed would pass for one that did not
-    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0",  # its own retries hide the cause
-    "MLFLOW_HTTP_REQUEST_TIMEOUT": None,  # --store-timeout rules
-    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+_SETTINGS: dict[str, object] = {
+    "MLFLOW_DISABLE_TELEMETRY": True,
+    "MLFLOW_ENABLE_ASYNC_LOGGING": False,  # a write that failed would pass for one that did not
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": 0,  # its own retries hide the cause
+    "MLFLOW_HTTP_REQUEST_TIMEOUT": 120,  # a short one would fail large reads again and again
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": True,
     "MLFLOW_ACTIVE_MODEL_ID": None,  # our metrics are not of the caller's model
     "_MLFLOW_ACTIVE_MODEL_ID": None,
 }
@@ -44,7 +44,7 @@ def own_settings() -> Iterator[None]:
         _ours.reset(token)
 
 
-def _setting(name: str, theirs: Callable[[], str | None]) -> str | None:
+def _setting(name: str, theirs: Callable[[], object]) -> object:
     return _SETTINGS[name] if _ours.get() else theirs()
 
 
@@ -56,7 +56,7 @@ def _send(send: Callable[..., Any], method: str, url: str, *args: Any, **kwargs:
 
 for _name in _SETTINGS:
     if _variable := getattr(environment_variables, _name, None):
-        _variable.get_raw = partial(_setting, _name, _variable.get_raw)
+        _variable.get = partial(_setting, _name, _variable.get)
 if _sender := getattr(rest_utils, "_get_http_response_with_retries", None):
     vars(rest_utils)["_get_http_response_with_retries"] = partial(_send, _sender)
 for _handler in logging.getLogger("mlflow").handlers:
