@@ -1,4 +1,12 @@
+from .analysis.belief_ranking import BeliefHarm as BeliefHarm
 from .errors import StoreError as StoreError
+from .figures import plot_audit as plot_audit
+from .figures import plot_cate as plot_cate
+from .figures import plot_harm_map as plot_harm_map
+from .figures import plot_outcome as plot_outcome
+from .figures import plot_overview as plot_overview
+from .figures import plot_patients as plot_patients
+from .progress import FailureGroup as FailureGroup
 from .progress import Status as Status
 from .queries import compare as compare
 from .queries import load as load
@@ -6,3 +14,4 @@ from .queries import report as report
 from .queries import status as status
 from .queries import statuses as statuses
 from .queries import summary as summary
+from .reporting.sweep_report import Report as Report

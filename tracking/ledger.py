@@ -24,6 +24,8 @@ class Ledger:
     """Runs that are half-written, or finished but not the one that counts."""
     versions: dict[str, str] = field(default_factory=dict)
     """Of the libraries that last ran the sweep."""
+    origin: str = ""
+    """Tells this sweep from one of the same name in another store."""
 
     def lookup(self, key: str) -> tuple[TaskState, StoredRun | None]:
         if key in self.finished:

@@ -97,7 +97,7 @@ def test_light_commands_import_nothing_heavy(command, heavy):
     )
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in imported
-    assert not imported & {"ray", "mlflow", "pymc", "seaborn", *heavy.split()}
+    assert not imported & {"ray", "mlflow", "pymc", "matplotlib", *heavy.split()}
 
 
 def test_a_failed_check_exits_1(monkeypatch):

@@ -2,23 +2,28 @@
 
 import csv
 import shutil
-from html.parser import HTMLParser
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.stats import binomtest
 
+import sweeps
 import tracking
 from tests.support.commands import invoke
+from tests.support.results import WARD, Elements, results_of
 from tests.support.stored import record, start_sweep, whole_sweep
 from tracking.analysis.cell_summary import summarise_cells
 from tracking.analysis.findings import caveats, findings
+from tracking.analysis.intervals import mean_interval, plausible_limit, share_interval
+from tracking.analysis.subgroups import subgroups
 from tracking.files import safe_name
 from tracking.queries import read_results
 from tracking.records import Failure
 from tracking.reporting.plots.axis import panel_axis
-from tracking.reporting.plots.data import cell_data, harm_maps
+from tracking.reporting.plots.data import cell_data, figure_data, harm_maps
+from tracking.reporting.tables import cell_rows, health_rows
 
 
 def answers(summary_run):
@@ -79,32 +84,18 @@ def test_findings_name_the_ranges_and_agreement_is_not_certainty(store):
     assert "leave out that set's randomness" in caveats(results, cells)[0]
 
     panel = results.plan.panels[0]
-    data = cell_data(results, cells, panel, panel_axis(results, panel))
-    assert list(data["position"]) == [-27, -22, 0, 28]
+    data = cell_data(figure_data(results, cells), panel, panel_axis(results, panel))
+    assert list(data["position"]) == [-25, -20, 2, 30]
     assert list(data["within_one_sd"]) == [False, False, True, False]
 
 
 def test_harm_maps_put_each_cell_in_its_place(store):
     grid = {"agent.mu_a.mean": [20, 2], "agent.effect.mean": [0, 1], "decision.threshold": [5, 99]}
     results, cells = answers(whole_sweep({"patients": 1, "panels": {"g": grid}}, store)[0])
-    usual, never = harm_maps(results, cells, results.plan.panels[0])
+    usual, never = harm_maps(results, figure_data(results, cells), results.plan.panels[0])
     assert (usual.columns, usual.rows, usual.title) == ([2, 20], [0, 1], "decision threshold 5")
-    assert usual.support_effect.tolist() == [[10, 0], [0, -10]]
-    assert not never.support_effect.any()
-
-
-class Elements(HTMLParser):
-    def __init__(self, html):
-        super().__init__()
-        self.tags, self.links, self.text = set(), [], ""
-        self.feed(html)
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.add(tag)
-        self.links += [value for name, value in attributes if name in ("src", "href")]
-
-    def handle_data(self, data):
-        self.text += data
+    assert usual.benefit.tolist() == [[10, 0], [0, -10]]
+    assert not never.benefit.any()
 
 
 def test_names_stay_text_in_a_report_of_a_running_sweep(store, folder):
@@ -158,3 +149,87 @@ def test_a_copied_store_reports_without_touching_the_original(store, folder):
     report = tracking.report("study", "sqlite:///copy/mlflow.db", out="copy/report")
     assert report.status.done == 1
     assert not (folder / "mlartifacts").exists()
+
+
+def test_compare_takes_worlds_with_different_keys(store):
+    sizes = {"patients": 1, "panels": {"n": {"predictor.n": [50, 100]}}}
+    whole_sweep({"name": "linear"} | sizes, store)
+    whole_sweep({"name": "ward", "inference.engine": "simulation"} | WARD | sizes, store)
+    page = Elements(tracking.compare(["linear", "ward"]).read_text("utf-8"))
+    assert all(text in page.text for text in ("world.mu_a2–", "world.policy–-0.5", "higherlower"))
+
+
+def test_the_interval_of_a_mean_is_clopper_pearsons_for_two_values():
+    harmed = np.arange(21)
+    values = np.where(np.arange(20) < harmed[:, None], -3.0, 0.0)
+    low, high = share_interval(harmed, 20)
+    found = mean_interval(values, np.full(21, -3.0), np.zeros(21))
+    np.testing.assert_allclose(found, (-3 * high, -3 * low), atol=1e-12)
+
+
+@pytest.mark.parametrize("patients", [5, 20, 200])
+@pytest.mark.parametrize(("helped", "harmed"), [(0, 0.03), (0.02, 0.3), (0.4, 0.5), (0, 0.97)])
+def test_the_interval_of_a_mean_covers_when_effects_differ(patients, helped, harmed):
+    rng = np.random.default_rng(0)
+    stakes = rng.lognormal(0, 0.7, (2000, patients))
+    moved = rng.choice([1, -1, 0], stakes.shape, p=[helped, harmed, 1 - helped - harmed])
+    low, high = mean_interval(moved * stakes, -plausible_limit(stakes), plausible_limit(stakes))
+    truth = (helped - harmed) * np.exp(0.7**2 / 2)
+    assert ((low <= truth) & (truth <= high)).mean() >= 0.95
+    if patients == 200 and harmed > 0.1:  # and it is not much wider than the usual one
+        assert np.mean(high - low) < 1.5 * 3.92 * np.std(moved * stakes) / np.sqrt(patients)
+
+
+def test_help_and_harm_follow_which_outcome_is_better():
+    mirrored = {"world": {"better": "lower", "effect": -1}, "agent.effect.mean": 0}
+    results, cells = results_of({"inference.engine": "exact", "patients": 2} | mirrored)
+    row = cells.iloc[0]
+    assert (row.support_effect, row.support_effect_low, row.benefit) == (-10, -10, 10)
+    assert (row.share_helped, row.share_harmed, row.verdict) == (1, 0, "helps")
+    assert figure_data(results, cells)["threshold"][0] == -5
+
+
+def test_the_table_has_the_users_names_and_both_predictions():
+    equations = {"age": "normal(0, 1)", "A": "bernoulli(0.5)", "Y": "normal(age + b*A, 1)"}
+    spec = {"world": {"equations": equations, "b": 1}, "agent.b.sd": 1, "patients": 1}
+    panels = {"p": [{"predictor.features": ["age"]}, {"predictor.features": ["age", "A"]}]}
+    table = results_of(spec | {"predictor.n": 50, "panels": panels})[0].table
+    assert table.iloc[:, 6:10].notna().to_dict("list") == {
+        "age": [True, True],
+        "prediction": [True, False],
+        "prediction_1": [False, True],
+        "prediction_2": [False, True],
+    }
+
+
+def test_effects_that_differ_between_patients():
+    panels = {"p": {"agent.effect.mean": [-2, 2]}}
+    results, cells = results_of(WARD | {"patients": 8, "panels": panels})
+    table, panel = results.table, results.plan.panels[0]
+    assert cells["share_helped"].any()
+    assert (cells["support_effect_low"] < cells["support_effect"]).all()
+    assert (cells["support_effect"] < cells["support_effect_high"]).all()
+    assert "On average it helps where the believed effect is" in findings(results, cells)["p"]
+    assert {"Median fits", "Worst R-hat"} & health_rows(results)[0].keys() == {"Median fits"}
+
+    groups = subgroups(results, panel, ["age", "frail"])
+    assert [group.patients for group in groups[:4]] == [2] * 4
+    assert [group.label for group in groups[4:]] == ["0", "1"]
+    oldest = table[table["age"] >= table["age"].unique()[np.argsort(table["age"].unique())[-2]]]
+    helped = (oldest["support_effect"] < 0).groupby(oldest["cell"]).mean()
+    assert groups[3].helped.tolist() == helped.tolist()
+
+
+def test_a_result_without_a_number_is_flagged_and_not_counted_as_unharmed():
+    def spoil(metrics, cell, patient):
+        return metrics | dict.fromkeys(["support_effect", "cate_mean"] * (patient == 0), np.nan)
+
+    spec = {"inference.engine": "exact", "patients": 3, "agent.mu_a.mean": 30}
+    plan = replace(sweeps.plan(spec), notices=("Weights look like grams.",))
+    results, cells = results_of(plan, spoil)
+    assert cells.loc[0, ["done", "undefined", "share_harmed"]].tolist() == [3, 1, 1]
+    assert cells.loc[0, "share_harmed_low"] == pytest.approx(0.025**0.5)
+    assert cell_rows(results, cells, plan.panels[0])[0]["Flagged"] == "1"
+    notice, gap = caveats(results, cells)
+    assert notice == "Weights look like grams."
+    assert "1 of 3 results lack a number" in gap

@@ -1,88 +1,93 @@
 """What each cell says about support, and how sure that is."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
-from scipy.special import betaincinv, ndtri
+from scipy.special import ndtri
 
+from tracking.analysis.intervals import LEVEL, mean_interval, plausible_limit, share_interval
 from tracking.analysis.table import Results
-from twostep.decision_rule import choose_dose, dose_gap
-from twostep.settings import Decision
+from twostep.arrays import Array
 from twostep.support_effect import majority_verdict
 
-LEVEL = 0.95
+_COUNTS = ["done", "failed", "pending", "unconverged", "close_calls"]
+_MEANS = ["support_effect", "cate_true", "prior_cate_mean", "prior_cate_sd", "cate_mean"]
 
 
 def summarise_cells(results: Results) -> pd.DataFrame:
     """A row for each panel and cell. Unconverged results count, and are counted."""
     table = results.table
-    done = table["status"] == "done"
+    done, gain = table["status"] == "done", benefit(results)
     miss = table["cate_mean"] - table["cate_true"]
-    rows = table.assign(
+    reach = ndtri(0.5 + LEVEL / 2) * table["cate_sd"] + 1e-12
+    shares = {
+        "share_helped": _where_known(gain > 0, gain),
+        "share_harmed": _where_known(gain < 0, gain),
+        "share_best": _agree(table["dose_with"], table["dose_best"]),
+        "share_best_without": _agree(table["dose_without"], table["dose_best"]),
+        "cate_coverage": _where_known(miss.abs() <= reach, miss + reach),
+    }
+    rows = table[["panel", "cell", *results.swept_keys, *_MEANS]].assign(
         done=done,
         failed=table["status"] == "failed",
         pending=table["status"] == "pending",
-        unconverged=done & ~table["converged"].fillna(True).astype(bool),
+        unconverged=done & ~table["converged"].fillna(False).astype(bool),
         close_calls=table["close_call"].fillna(False).astype(bool),
-        helped=table["support_effect"] > 0,
-        harmed=table["support_effect"] < 0,
-        best=table["dose_with"] == table["dose_best"],
-        best_without=table["dose_without"] == table["dose_best"],
-        covered=miss.abs() <= ndtri(0.5 + LEVEL / 2) * table["cate_sd"] + 1e-12,
+        undefined=done & (gain + miss).isna(),
         cate_bias=miss,
-        variance=table["cate_sd"] ** 2,
+        cate_variance=table["cate_sd"] ** 2,
+        prior_cate_variance=table["prior_cate_sd"] ** 2,
+        benefit=gain,
+        **shares,
     )
+    rows["flagged"] = rows["unconverged"] | rows["close_calls"] | rows["undefined"]
     cells = rows.groupby(["panel", "cell"], sort=False)
-    counts = cells[["done", "failed", "pending", "unconverged", "close_calls"]].sum()
-    means = ["support_effect", "cate_true", "prior_cate_mean", "prior_cate_sd", "cate_mean"]
-    summary = pd.concat(
-        [cells[results.swept_keys].first(), counts, cells[[*means, "cate_bias"]].mean()], axis=1
-    )
-    n = summary["done"]
-    # The patients' posteriors pooled as a mixture.
-    summary["cate_sd"] = np.sqrt(cells["variance"].mean() + cells["cate_mean"].var(ddof=0))
+    means = cells[[*_MEANS, "cate_bias"]].mean()
+    summary = pd.concat([cells[results.swept_keys].first(), cells[_COUNTS].sum(), means], axis=1)
+    for belief in ("prior_cate", "cate"):  # the patients' beliefs, pooled as a mixture
+        between = cells[f"{belief}_mean"].var(ddof=0)
+        summary[f"{belief}_sd"] = np.sqrt(cells[f"{belief}_variance"].mean() + between)
     summary["cate_bias_se"] = cells["cate_bias"].sem()
     summary["support_effect_se"] = cells["support_effect"].sem()
-    for name, column in (
-        ("share_helped", "helped"),
-        ("share_harmed", "harmed"),
-        ("share_best", "best"),
-        ("share_best_without", "best_without"),
-        ("cate_coverage", "covered"),
-    ):
-        successes = cells[column].sum()
-        summary[name] = successes / n.where(n > 0)
-        summary[f"{name}_low"], summary[f"{name}_high"] = share_interval(successes, n)
-
-    # Within a cell, support either leaves the dose alone or changes the outcome by one fixed
-    # amount. So the share's interval gives the effect's, and is not empty when all agree.
-    stake = np.array(
-        [_stake(results.scenarios[c.digest]) for p in results.plan.panels for c in p.cells]
-    )
-    ends = stake * np.array(share_interval(cells["helped"].sum() + cells["harmed"].sum(), n))
-    summary["support_effect_low"], summary["support_effect_high"] = np.sort(ends, axis=0) + 0.0
+    for name in shares:
+        summary[name] = cells[name].mean()
+        interval = share_interval(cells[name].sum(), cells[name].count())
+        summary[f"{name}_low"], summary[f"{name}_high"] = interval
+    summary["support_effect_low"], summary["support_effect_high"] = _effect_interval(results)
     summary["verdict"] = [
-        majority_verdict(helped, harmed) if count else None
-        for helped, harmed, count in zip(
-            summary["share_helped"], summary["share_harmed"], n, strict=True
-        )
+        None if np.isnan(helped) else majority_verdict(helped, harmed)
+        for helped, harmed in zip(summary["share_helped"], summary["share_harmed"], strict=True)
     ]
+    summary["benefit"] = cells["benefit"].mean()
+    summary[["undefined", "flagged"]] = cells[["undefined", "flagged"]].sum()
     summary = summary.reset_index()
     summary.insert(0, "sweep", results.plan.name)
     return summary
 
 
-def share_interval(successes: Any, trials: Any) -> tuple[Any, Any]:
-    """The Clopper-Pearson interval, which keeps its coverage at shares of 0 and 1."""
-    k, n, tail = np.asarray(successes, float), np.asarray(trials, float), (1 - LEVEL) / 2
-    low = np.where(k > 0, betaincinv(np.maximum(k, 1), n - k + 1, tail), 0.0)
-    high = np.where(k < n, betaincinv(k + 1, np.maximum(n - k, 1), 1 - tail), 1.0)
-    return np.where(n > 0, low, np.nan), np.where(n > 0, high, np.nan)
+def benefit(results: Results) -> "pd.Series[float]":
+    """Each row's effect of support, signed so that more is better."""
+    signs = [facts.benefit_sign for facts in results.cell_facts]
+    return results.table["support_effect"] * np.repeat(signs, results.plan.patient_count) + 0.0
 
 
-def _stake(values: dict[str, Any]) -> float:
-    """The change in outcome when support changes the dose."""
-    rule = Decision(doses=values["decision.doses"], threshold=values["decision.threshold"])
-    without = choose_dose(rule, dose_gap(rule) * values["agent.effect.mean"])
-    return float(values["world.effect"] * dose_gap(rule) * (1 if without == rule.doses[0] else -1))
+def _effect_interval(results: Results) -> tuple[Array, Array]:
+    """Support leaves a patient's outcome alone, or changes it by that patient's CATE."""
+    effect, cate, dose = (
+        results.table[name].to_numpy().reshape(-1, results.plan.patient_count)
+        for name in ("support_effect", "cate_true", "dose_without")
+    )
+    first_dose = np.array([[facts.values["decision.doses"][0]] for facts in results.cell_facts])
+    stakes = np.nan_to_num(np.where(dose == first_dose, cate, -cate))
+    least, most = stakes.min(axis=1, initial=0), stakes.max(axis=1, initial=0)
+    # Where effects differ, a patient who was not drawn may be moved further, or the other way.
+    differ = np.array([not facts.same_effect_for_all for facts in results.cell_facts])
+    largest = plausible_limit(np.abs(cate))
+    return mean_interval(effect, np.where(differ, -largest, least), np.where(differ, largest, most))
+
+
+def _agree(one: "pd.Series[float]", other: "pd.Series[float]") -> "pd.Series[float]":
+    return _where_known(one == other, one + other)
+
+
+def _where_known(holds: "pd.Series[bool]", number: "pd.Series[float]") -> "pd.Series[float]":
+    return holds.astype(float).where(number.notna())

@@ -1,5 +1,6 @@
 """Tables as files."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import pandas as pd
@@ -18,16 +19,24 @@ def check_table_path(path: Path) -> None:
 
 def write_table(table: pd.DataFrame, path: Path) -> None:
     check_table_path(path)
+    with replacing(path) as draft:
+        if path.suffix.lower() == ".csv":
+            draft.write_bytes(csv_bytes(table))
+        else:
+            _as_texts(table, as_text).to_parquet(draft, index=False)
+
+
+def csv_bytes(table: pd.DataFrame) -> bytes:
+    text: str = _as_texts(table, _inert).to_csv(index=False, lineterminator="\r\n")
+    return text.encode()
+
+
+def _as_texts(table: pd.DataFrame, text: Callable[[object], str]) -> pd.DataFrame:
     table = table.copy()
-    is_csv = path.suffix.lower() == ".csv"
     for name in table.columns:
         if not pd.api.types.is_numeric_dtype(table[name]):
-            table[name] = table[name].map(_inert if is_csv else as_text, na_action="ignore")
-    with replacing(path) as draft:
-        if is_csv:
-            table.to_csv(draft, index=False, lineterminator="\r\n")
-        else:
-            table.to_parquet(draft, index=False)
+            table[name] = table[name].map(text, na_action="ignore")
+    return table
 
 
 def _inert(value: object) -> str:

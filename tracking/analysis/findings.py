@@ -5,7 +5,14 @@ from itertools import groupby
 import pandas as pd
 
 from tracking.analysis.table import Results
-from tracking.analysis.wording import cell_words, is_number, key_words, listing, value_words
+from tracking.analysis.wording import (
+    amount_words,
+    cell_words,
+    count_words,
+    is_number,
+    listing,
+    value_words,
+)
 from tracking.plan import Panel
 
 _GAPS = {
@@ -13,26 +20,41 @@ _GAPS = {
     "pending": "are missing",
     "unconverged": "did not converge (they are included, and marked in the figures)",
     "close_calls": "have a CATE within numerical error of the threshold, so their dose is in doubt",
+    "undefined": "lack a number (NaN), and are left out of what needs it",
 }
+
+
+def answer(results: Results, summary: pd.DataFrame) -> str:
+    """The whole sweep in a sentence."""
+    gains = summary["benefit"].dropna()
+    if gains.empty:
+        return "There are no results yet."
+    if len(summary) == 1:
+        return _finding(results, results.plan.panels[0], summary)
+    counts = {
+        "harms patients on average in": (gains < 0).sum(),
+        "helps them on average in" if gains.min() < 0 else "helps on average in": (gains > 0).sum(),
+        "makes no difference in": (gains == 0).sum(),
+    }
+    parts = listing(f"{what} {count:,}" for what, count in counts.items() if count)
+    return f"Of {count_words(len(gains), 'setting')} with results, support {parts}."
 
 
 def findings(results: Results, summary: pd.DataFrame) -> dict[str, str]:
     """What support does, by panel."""
-    return {
-        panel.name: _finding(results, panel, summary[summary["panel"] == panel.name])
-        for panel in results.plan.panels
-    }
+    cells = dict(iter(summary.groupby("panel")))
+    return {p.name: _finding(results, p, cells[p.name]) for p in results.plan.panels}
 
 
 def caveats(results: Results, summary: pd.DataFrame) -> list[str]:
     """What is missing or doubtful, and where."""
-    sentences = []
+    sentences, cells = list(results.plan.notices), dict(iter(summary.groupby("panel")))
     for column, happened in _GAPS.items():
         for panel in results.plan.panels:
-            counts = summary.loc[summary["panel"] == panel.name, column].tolist()
+            counts = cells[panel.name][column].tolist()
             if sum(counts):
                 places = (
-                    f"{cell_words(cell.values)} ({count:,})"
+                    f"{cell_words(results, cell.values)} ({count:,})"
                     for cell, count in zip(panel.cells, counts, strict=True)
                     if count
                 )
@@ -41,7 +63,7 @@ def caveats(results: Results, summary: pd.DataFrame) -> list[str]:
                     f"In {panel.name}, {sum(counts):,} of {rows:,} results {happened}: "
                     f"at {listing(places, 4)}."
                 )
-    if any(values["predictor.training_set"] == "shared" for values in results.scenarios.values()):
+    if any(each.values["predictor.training_set"] == "shared" for each in results.facts.values()):
         sentences.append(
             "Patients share one training set, so the standard errors and intervals leave out "
             "that set's randomness."
@@ -49,17 +71,30 @@ def caveats(results: Results, summary: pd.DataFrame) -> list[str]:
     return sentences
 
 
+def progress_words(results: Results) -> str:
+    status = results.status
+    gaps = {"failed": status.failed, "missing": status.pending, "unconverged": status.unconverged}
+    flaws = listing(f"{count:,} {what}" for what, count in gaps.items() if count)
+    return (
+        f"{status.done:,} of {status.planned:,} simulations are done, for "
+        f"{count_words(results.plan.patient_count, 'patient')} in each setting"
+        f"{f': {flaws}' if flaws else ''}."
+    )
+
+
 def _finding(results: Results, panel: Panel, cells: pd.DataFrame) -> str:
-    known = cells[cells["done"] > 0]
+    known = cells[cells["benefit"].notna()]
     if known.empty:
         return "No results yet."
-    clauses = []
-    for verdict in ("harms", "helps"):
-        if (known["verdict"] == verdict).any():
-            clauses.append(f"{verdict} most patients{_where(results, panel, cells, verdict)}")
+    clauses = [
+        f"{verdict} most patients{_where(results, panel, cells, cells['verdict'] == verdict)}"
+        for verdict in ("harms", "helps")
+        if (known["verdict"] == verdict).any()
+    ]
+    anyone_moves = known[["share_helped", "share_harmed"]].to_numpy().any()
     if clauses:
         sentence = f"Support {'; it '.join(clauses)}."
-    elif known[["share_helped", "share_harmed"]].to_numpy().any():
+    elif anyone_moves:
         sentence = "Support leaves most patients' outcomes as they were."
     else:
         sentence = "Support changes no patient's outcome."
@@ -69,6 +104,8 @@ def _finding(results: Results, panel: Panel, cells: pd.DataFrame) -> str:
             sentence += f" At worst it harms {worst:.1%} of the patients."
         elif clauses:
             sentence += " It harms no one."
+    if anyone_moves and results.effects_differ(panel):
+        sentence += _on_average(results, panel, cells)
     if len(known) < len(cells):
         sentence += f" {len(cells) - len(known):,} of {len(cells):,} settings have no results."
     if unconverged := known["unconverged"].sum():
@@ -76,15 +113,28 @@ def _finding(results: Results, panel: Panel, cells: pd.DataFrame) -> str:
     return sentence
 
 
-def _where(results: Results, panel: Panel, cells: pd.DataFrame, verdict: str) -> str:
+def _on_average(results: Results, panel: Panel, cells: pd.DataFrame) -> str:
+    """Where effects differ, a few patients can outweigh the rest."""
+    sentences = ""
+    is_clear = cells["support_effect_low"] * cells["support_effect_high"] > 0
+    for verb, hits in (("harms", cells["benefit"] < 0), ("helps", cells["benefit"] > 0)):
+        if hits.any():
+            size = amount_words(cells.loc[hits, "benefit"].abs().max(), 2)
+            sentences += (
+                f" On average it {verb}{_where(results, panel, cells, hits)}, by "
+                f"{'up to ' if hits.sum() > 1 else ''}{size} in {results.outcome}"
+                f"{'' if is_clear[hits].any() else ', which could be chance'}."
+            )
+    return sentences
+
+
+def _where(results: Results, panel: Panel, cells: pd.DataFrame, hits: "pd.Series[bool]") -> str:
     if not panel.keys:
         return ""
-    hits = (cells["verdict"] == verdict).tolist()
     if len(panel.keys) > 1:
-        sign = 1 if verdict == "helps" else -1
-        strongest = panel.cells[int((sign * cells["support_effect"]).argmax())]
-        example = cell_words(strongest.values)
-        return f" in {sum(hits):,} of {len(hits):,} settings (such as {example})"
+        strongest = panel.cells[int(cells["benefit"].abs().where(hits).argmax())]
+        example = cell_words(results, strongest.values)
+        return f" in {hits.sum():,} of {len(hits):,} settings (such as {example})"
     values = results.values(panel, panel.keys[0])
     if all(map(is_number, values)):
         stretches = [
@@ -97,4 +147,4 @@ def _where(results: Results, panel: Panel, cells: pd.DataFrame, verdict: str) ->
         places = [s[0] if len(s) == 1 else f"from {s[0]} to {s[-1]}" for s in stretches]
     else:
         places = [value_words(value) for value, hit in zip(values, hits, strict=True) if hit]
-    return f" where the {key_words(panel.keys[0])} is {listing(places)}"
+    return f" where the {results.words[panel.keys[0]]} is {listing(places)}"

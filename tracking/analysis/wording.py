@@ -1,41 +1,11 @@
-"""Spec keys and values in words, for axes and sentences."""
+"""Values, cells and panels in words, for axes and sentences."""
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-_PARAMETERS = {
-    "mu_x": "covariate mean",
-    "sigma_x": "covariate spread",
-    "mu_a": "past dose offset",
-    "sigma_a": "past dose spread",
-    "mu_y": "outcome offset",
-    "sigma_y": "outcome noise",
-    "effect": "treatment effect",
-    "baseline": "baseline outcome",
-    "x_to_a": "dose per unit of covariate",
-    "x_to_y": "direct effect of the covariate",
-}
-_WORDS = {
-    **{f"world.{name}": f"true {words}" for name, words in _PARAMETERS.items()},
-    **{f"agent.{name}.mean": f"believed {words}" for name, words in _PARAMETERS.items()},
-    **{f"agent.{name}.sd": f"prior sd of the {words}" for name, words in _PARAMETERS.items()},
-    "world.covariates": "number of covariates",
-    "predictor.n": "training-set size",
-    "predictor.intercept": "predictor's intercept",
-    "predictor.training_set": "training set",
-    "decision.doses": "pair of doses",
-    "decision.threshold": "decision threshold",
-    "inference.engine": "inference engine",
-    "inference.chains": "number of chains",
-    "inference.draws": "number of draws",
-    "inference.tune": "number of tuning steps",
-    "inference.target_accept": "target acceptance rate",
-    "inference.prediction_noise": "assumed prediction noise",
-}
-
-
-def key_words(key: str) -> str:
-    return _WORDS[key]
+from tracking.analysis.table import Results
+from tracking.plan import Panel
 
 
 def capitalised(text: str) -> str:
@@ -43,6 +13,8 @@ def capitalised(text: str) -> str:
 
 
 def value_words(value: Any, digits: int = 6) -> str:
+    if value is None:
+        return "none"
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, tuple):
@@ -52,9 +24,48 @@ def value_words(value: Any, digits: int = 6) -> str:
     return value if isinstance(value, str) else f"{value:.{digits}g}"
 
 
-def cell_words(values: Mapping[str, Any]) -> str:
-    settings = (f"{key_words(key)} {value_words(value)}" for key, value in values.items())
+def amount_words(value: float, digits: int = 3) -> str:
+    """A computed number, without an exponent unless it is very large or small."""
+    if math.isnan(value):
+        return "–"
+    return f"{value:,.0f}" if 10**digits - 1 <= abs(value) < 1e9 else f"{value + 0.0:.{digits}g}"
+
+
+def share_words(share: float) -> str:
+    if math.isnan(share):
+        return "–"
+    nearest = min(share, 1 - share)
+    # Rounded to 0% or 100%, it would read as certainty.
+    decimals = -math.floor(math.log10(100 * nearest)) if 0 < nearest < 0.01 else 0
+    return f"{share:.{decimals}%}"
+
+
+def count_words(count: int, thing: str) -> str:
+    return f"{count:,} {thing}" if count == 1 else f"{count:,} {thing}s"
+
+
+def cell_words(results: Results, values: Mapping[str, Any]) -> str:
+    settings = (f"{results.words[key]} {value_words(value)}" for key, value in values.items())
     return ", ".join(settings) or "the base scenario"
+
+
+def panel_title(results: Results, panel: Panel) -> str:
+    """What the panel varies, and then its name."""
+    words = [results.words[key] for key in panel.keys]
+    if not words:
+        return panel.name
+    if all(map(true_key, panel.keys)):
+        subjects = (f"the {each.removeprefix('believed ')}" for each in words)
+        return f"Beliefs about {listing(subjects, 3)} ({panel.name})"
+    return f"Varying {listing((f'the {each}' for each in words), 3)} ({panel.name})"
+
+
+def true_key(key: str) -> str | None:
+    """For the key of a believed value, that of the true one."""
+    match key.split("."):
+        case ["agent", name, "mean"] if name != "equations":
+            return f"world.{name}"
+    return None
 
 
 def listing(items: Iterable[str], most: int = 6) -> str:

@@ -1,59 +1,64 @@
-"""A folder with figures and one self-contained HTML page. All text is escaped."""
+"""One self-contained HTML page, with its figures. All text is escaped."""
 
 import base64
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import NamedTuple
 
 from jinja2 import Environment, PackageLoader
 from matplotlib.figure import Figure
 
-from tracking.files import write_text
-from tracking.reporting.plots.style import save
-
-_MANIFEST = ".figures"
+from tracking.reporting.plots.fonts import font_notices
+from tracking.reporting.plots.style import finish, rendered
 
 
 class Picture(NamedTuple):
     caption: str
-    png: str
+    stem: str
     width: int
-    files: tuple[Path, ...]
+    png: bytes
+    pdf: bytes
+    missing_characters: set[str]
 
 
 @dataclass(frozen=True)
 class Section:
+    """Its parts appear in this order."""
+
     title: str
     paragraphs: Sequence[str] = ()
+    answer: str = ""
+    warning: str = ""
+    terms: Sequence[tuple[str, str]] = ()
     points: Sequence[str] = ()
     figures: Sequence[Picture] = ()
     table: Sequence[Mapping[str, str]] = ()
     code: str = ""
     note: str = ""
+    fold: str = ""
+    """If set, the table, code and note are folded away under these words."""
 
 
-def save_picture(figure: Figure, folder: Path, stem: str, caption: str) -> Picture:
-    files = (folder / f"{stem}.png", folder / f"{stem}.pdf")
-    save(figure, *files)
-    png = base64.b64encode(files[0].read_bytes()).decode()
-    return Picture(caption, png, int(92 * figure.get_figwidth()), files)
+def picture_of(figure: Figure, stem: str, caption: str) -> Picture:
+    missing, width = finish(figure), int(92 * figure.get_figwidth())
+    return Picture(caption, stem, width, rendered(figure, "png"), rendered(figure, "pdf"), missing)
 
 
-def write_page(
-    folder: Path, title: str, introduction: Iterable[str], warning: str, sections: list[Section]
-) -> Path:
-    """Write index.html, and remove the figures that only an earlier page of ours had."""
+def picture_notices(pictures: Iterable[Picture]) -> list[str]:
+    return font_notices(set().union(*(picture.missing_characters for picture in pictures)))
+
+
+def page_files(
+    title: str, sections: Sequence[Section], origin: str = "", briefing: Sequence[Section] = ()
+) -> dict[str, bytes]:
+    """The figures and index.html, by name. A briefing gets a sheet of its own in print."""
     templates = Environment(loader=PackageLoader(__package__), autoescape=True, trim_blocks=True)
+    templates.filters["base64"] = lambda content: base64.b64encode(content).decode()
     html = templates.get_template("page.html").render(
-        title=title, introduction=introduction, warning=warning, sections=sections
+        title=title, origin=origin, briefing=briefing, sections=sections
     )
-    names = {file.name for section in sections for p in section.figures for file in p.files}
-    manifest = folder / _MANIFEST
-    earlier = manifest.read_text("utf-8").splitlines() if manifest.is_file() else []
-    write_text(folder / "index.html", html)
-    write_text(manifest, "\n".join(sorted(names)))
-    for file in folder.iterdir():
-        if file.name in earlier and file.name not in names:
-            file.unlink(missing_ok=True)
-    return folder / "index.html"
+    files: dict[str, bytes] = {}
+    for section in (*briefing, *sections):
+        for picture in section.figures:
+            files |= {f"{picture.stem}.png": picture.png, f"{picture.stem}.pdf": picture.pdf}
+    return files | {"index.html": html.encode()}

@@ -1,148 +1,153 @@
 """A sweep's report, from its tracked runs alone."""
 
-import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
+from tracking.analysis.belief_ranking import BeliefHarm, rank_beliefs
 from tracking.analysis.cell_summary import summarise_cells
-from tracking.analysis.export import write_table
-from tracking.analysis.findings import caveats, findings
+from tracking.analysis.export import csv_bytes
+from tracking.analysis.findings import answer, caveats, findings, progress_words
 from tracking.analysis.table import Results
-from tracking.analysis.wording import capitalised, key_words, value_words
-from tracking.files import safe_name, write_text
-from tracking.plan import Panel
+from tracking.analysis.wording import count_words, listing, panel_title
 from tracking.progress import Status
-from tracking.reporting.page import Picture, Section, save_picture, write_page
+from tracking.reporting.briefing_page import briefing_sections
+from tracking.reporting.folder import publish
+from tracking.reporting.page import Picture, Section, page_files, picture_notices, picture_of
 from tracking.reporting.plots.style import paper_style
 from tracking.reporting.plots.sweep_figures import sweep_figures
+from tracking.reporting.tables import MOST_ROWS, cell_rows, health_rows
+from twostep.description import opening_lines
 
-_MOST_TABLE_ROWS = 2000
-_READING_GUIDE = (
-    "Support helps a patient when the dose chosen with the prediction gives a higher expected "
-    "outcome than the dose chosen without it, and harms when it gives a lower one. Findings hold "
-    "at the values tried; the boundary command looks between them."
+_MOST_OPEN_ROWS = 3
+_QUESTION = (
+    "Does showing a model's prediction to a decision maker help patients, or harm them? Here a "
+    "simulated decision maker, the agent, chooses each patient's treatment twice: once on its own, "
+    "and once after seeing the prediction, which is called support. Support helps a patient if the "
+    "second choice has the better expected outcome, and harms if it has the worse."
+)
+_BAYESIAN = (
+    "It holds each belief as a best guess with an uncertainty (a standard deviation, or sd), and "
+    "revises its beliefs by the rules of probability when a prediction surprises it."
+)
+_FIGURE_GUIDE = (
+    "The CATE (conditional average treatment effect) is how much the treatment, or its second dose "
+    "in place of the first, is expected to change the outcome of a patient like this one. The "
+    "agent switches to it when the believed CATE passes the threshold, so support matters only "
+    "where it carries the belief across that line. Lines are means over patients, and the findings "
+    "hold at the values tried."
 )
 _TABLE_GUIDE = (
-    "Brackets hold 95% intervals. They rest on exact binomial bounds, so they stay open when all "
-    "patients agree and the standard error is 0. The best dose is the one that the rule picks for "
-    "the true CATE. Bias is believed minus true CATE, with support. Coverage is the share of "
-    "patients whose posterior mean ± 1.96 sd holds the true CATE. summary.csv has every column."
+    "The change is the outcome with support minus that without. Its interval says what the mean "
+    "could be among all patients, given the ones simulated. It stays open even when they all "
+    "agree, because a rarer kind of patient may have been missed. summary.csv has every column."
+)
+_HEALTH_GUIDE = (
+    "The agent's revised belief is computed numerically. A result is unconverged when that "
+    "computation failed its own checks, and its dose is in doubt when the believed CATE is within "
+    "three numerical errors of the threshold. Either makes it flagged."
 )
 
 
 @dataclass(frozen=True)
 class Report:
+    """A report that has been written.
+
+    Attributes
+    ----------
+    index : Path
+        The page, which opens in any browser.
+    status : Status
+        How far the sweep had come.
+    findings : dict
+        What support does, in words, by panel.
+    caveats : list of str
+        What is missing or doubtful.
+    files : tuple of Path
+        Every file written.
+    beliefs : tuple of BeliefHarm
+        For an audit, its beliefs, most harmful first.
+    """
+
     index: Path
     status: Status
     findings: dict[str, str]
     caveats: list[str]
     files: tuple[Path, ...] = ()
+    beliefs: tuple[BeliefHarm, ...] = ()
 
 
 def write_report(results: Results, out: Path | None = None) -> Report:
-    folder = out or Path("reports") / safe_name(results.plan.name)
     summary, plan = summarise_cells(results), results.plan
-    found, doubts = findings(results, summary), caveats(results, summary)
     pictures: dict[str | None, list[Picture]] = {}
     with paper_style():
         for stem, panel_name, caption, figure in sweep_figures(results, summary):
-            pictures.setdefault(panel_name, []).append(save_picture(figure, folder, stem, caption))
-    write_table(summary, folder / "summary.csv")
-    write_text(folder / "spec.yaml", plan.spec)
+            pictures.setdefault(panel_name, []).append(picture_of(figure, stem, caption))
+        ranked = rank_beliefs(results, summary) if plan.audit else []
+        briefing = briefing_sections(results, summary, ranked) if plan.audit else []
+    drawn = chain(*pictures.values(), *(section.figures for section in briefing))
+    found, doubts = findings(results, summary), picture_notices(drawn) + caveats(results, summary)
 
     sections = [
-        Section(
-            "Findings",
-            points=[f"{name}: {finding}" for name, finding in found.items()],
-            figures=pictures.get(None, []),
-            note=_READING_GUIDE,
-        ),
+        Section("", [_QUESTION], answer(results, summary), _warning(results)),
+        _setting(results),
+        Section("Findings", terms=list(found.items())),
+        Section("", [_FIGURE_GUIDE], figures=pictures.get(None, [])),
         *([Section("Caveats", points=doubts)] if doubts else []),
-        *(
-            Section(
-                f"Panel: {panel.name}",
-                [found[panel.name]],
-                figures=pictures.get(panel.name, []),
-                table=_cell_rows(results, summary, panel),
-                note=f"The first {_MOST_TABLE_ROWS:,} cells."
-                * (len(panel.cells) > _MOST_TABLE_ROWS),
-            )
-            for panel in plan.panels
-        ),
-        Section("Reading the tables", [_TABLE_GUIDE]),
-        Section(
-            "Sampler health",
-            table=_health_rows(results),
-            note="The exact engine samples nothing, so it has no R-hat, ESS or divergences.",
-        ),
+        *_panel_sections(results, summary, found, pictures),
         *_failure_sections(results.status),
-        Section("Spec", code=plan.spec),
-        Section("Versions", table=[results.versions] if results.versions else []),
+        Section("Details", [_HEALTH_GUIDE], table=health_rows(results), fold="Engine health"),
+        Section("", code=plan.spec, fold="The spec, which repeats this study"),
+        Section("", table=[results.versions] if results.versions else [], fold="Versions"),
     ]
-    index = write_page(folder, plan.name, [progress_words(results)], _warning(results), sections)
-    figures = [file for some in pictures.values() for picture in some for file in picture.files]
-    files = (*figures, index, folder / "summary.csv", folder / "spec.yaml")
-    return Report(index, results.status, found, doubts, files)
+    files = page_files(plan.name, sections, results.origin, briefing)
+    files |= {"summary.csv": csv_bytes(summary), "spec.yaml": plan.spec.encode()}
+    folder = publish(files, plan.name, out)
+    paths = tuple(folder / name for name in files)
+    beliefs = tuple(each.public() for each in ranked)
+    return Report(folder / "index.html", results.status, found, doubts, paths, beliefs)
 
 
-def progress_words(results: Results) -> str:
-    s = results.status
-    return (
-        f"{s.done:,} of {s.planned:,} simulations are done, for {results.plan.patient_count:,} "
-        f"patient(s) in each setting: {s.failed:,} failed, {s.pending:,} missing, "
-        f"{s.unconverged:,} unconverged."
-    )
+def _setting(results: Results) -> Section:
+    lines = opening_lines(results.scenario)
+    lines["Agent"] += f" {_BAYESIAN}"
+    varied = listing(f"the {words}" for words in results.words.values())
+    changes = f"From that starting point, the settings vary {varied}. " if varied else ""
+    lines["Study"] = changes + progress_words(results)
+    return Section("What was simulated", terms=list(lines.items()))
 
 
 def _warning(results: Results) -> str:
     status = results.status
     if status.done < status.planned:
         return "This sweep is incomplete, so the findings may change. The caveats say where."
-    return "Some results did not converge. The caveats say where." * (status.unconverged > 0)
+    if status.unconverged:
+        return "Some results failed their numerical checks (unconverged). The caveats say where."
+    return ""
 
 
-def _cell_rows(results: Results, summary: pd.DataFrame, panel: Panel) -> list[dict[str, str]]:
-    cells = summary[summary["panel"] == panel.name].head(_MOST_TABLE_ROWS).to_dict("records")
-    return [
-        {
-            **{
-                capitalised(key_words(key)): value_words(results.scenarios[cell.digest][key])
-                for key in panel.keys
-            },
-            "Done": f"{row['done']:,}",
-            "Unconverged": f"{row['unconverged']:,}",
-            "Close calls": f"{row['close_calls']:,}",
-            "Verdict": row["verdict"] if row["done"] else "–",
-            "Effect of support": _with_interval(row, "support_effect", ".3g"),
-            "Its standard error": _number(row["support_effect_se"], ".2g"),
-            "Helped": _with_interval(row, "share_helped", ".0%"),
-            "Harmed": _with_interval(row, "share_harmed", ".0%"),
-            "Best dose given": _with_interval(row, "share_best", ".0%"),
-            "CATE bias": _number(row["cate_bias"], ".3g"),
-            "CATE coverage": _with_interval(row, "cate_coverage", ".0%"),
-        }
-        for row, cell in zip(cells, panel.cells, strict=False)
-    ]
-
-
-def _health_rows(results: Results) -> list[dict[str, str]]:
-    return [
-        {
-            "Panel": name,
-            "Results": f"{rows['converged'].count():,}",
-            "Unconverged": f"{(~rows['converged']).sum():,}",
-            "Needed another attempt": f"{(rows['attempts'] > 1).sum():,}",
-            "Disagree with exact": f"{rows['disagrees_with_exact'].sum():,}",
-            "Worst R-hat": _number(rows["r_hat_max"].max(), ".4f"),
-            "Least bulk ESS": _number(rows["ess_bulk_min"].min(), ",.0f"),
-            "Most divergences": _number(rows["divergences"].max(), ",.0f"),
-            "Largest error of a CATE": _number(rows["cate_mcse"].max(), ".2g"),
-        }
-        for name, rows in results.table.groupby("panel", sort=False)
-    ]
+def _panel_sections(
+    results: Results,
+    summary: pd.DataFrame,
+    found: dict[str, str],
+    pictures: dict[str | None, list[Picture]],
+) -> Iterator[Section]:
+    cells = dict(iter(summary.groupby("panel")))
+    for panel in results.plan.panels:
+        count = len(panel.cells)
+        which = f"the first {MOST_ROWS:,} of " if count > MOST_ROWS else ""
+        fold = f"The numbers for {which}{count_words(count, 'setting')}"
+        yield Section(
+            panel_title(results, panel),
+            [found[panel.name]],
+            figures=pictures.get(panel.name, []),
+            table=cell_rows(results, cells[panel.name], panel),
+            note=_TABLE_GUIDE,
+            fold=fold if count > _MOST_OPEN_ROWS else "",
+        )
 
 
 def _failure_sections(status: Status) -> list[Section]:
@@ -155,19 +160,3 @@ def _failure_sections(status: Status) -> list[Section]:
         )
         for group in status.failures
     ]
-
-
-def _with_interval(row: dict[str, Any], name: str, style: str) -> str:
-    if not row["done"]:
-        return "–"
-    value, low, high = (_number(row[name + end], style) for end in ("", "_low", "_high"))
-    return f"{value} [{low}, {high}]"
-
-
-def _number(value: float, style: str) -> str:
-    if pd.isna(value):
-        return "–"
-    if style.endswith("%") and 0 < min(value, 1 - value) < 0.01:
-        # Rounded to 0% or 100%, it would read as certainty.
-        style = f".{-math.floor(math.log10(100 * min(value, 1 - value)))}%"
-    return format(value, style)

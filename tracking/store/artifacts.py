@@ -91,7 +91,9 @@ def _replace_files(uri: str, location: Location, files: list[Path]) -> None:
         uri = (location.artifacts / urlparse(uri).path.lstrip("/")).as_uri()
     folder, names = get_artifact_repository(uri, location.uri), {file.name for file in files}
     for old in folder.list_artifacts():
-        is_ours = old.path.startswith(("cate_", "outcome_", "harm_", "overview."))
+        is_ours = old.path.startswith(
+            ("cate_", "outcome_", "harm_", "patients_", "overview.", "audit.")
+        )
         if is_ours and old.path.endswith(_FIGURES) and old.path not in names:
             folder.delete_artifacts(old.path)
     for file in files:

@@ -22,7 +22,8 @@ class StoredSweep(SummaryRun):
     def ledger(self, plan: Plan | None = None, *, whole: bool = False) -> Ledger:
         """The runs set against a plan, by default the stored one. `whole` reads every metric."""
         plan = plan or self.plan()
-        return reconcile(plan, read_runs(self, None if whole else ["converged"]), self.versions())
+        runs = read_runs(self, None if whole else ["converged"])
+        return replace(reconcile(plan, runs, self.versions()), origin=self.run_id)
 
     def mended_ledger(self, plan: Plan, *, whole: bool = False) -> Ledger:
         """Also retires surplus runs. Only the sole driver may: a rival's look half-written."""

@@ -5,15 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from tracking.analysis.table import Results
-from tracking.analysis.wording import capitalised, is_number, key_words, listing, value_words
+from tracking.analysis.wording import capitalised, is_number, listing, true_key, value_words
 from tracking.plan import Panel
 from twostep.arrays import Array
-
-_POPULATION_SD = {
-    "agent.mu_a.mean": ("world.mu_a", "world.sigma_a"),
-    "agent.mu_x.mean": ("world.mu_x", "world.sigma_x"),
-    "agent.mu_y.mean": ("world.mu_y", "world.sigma_y"),
-}
 
 
 @dataclass(frozen=True)
@@ -25,24 +19,26 @@ class Axis:
     categories: list[str] | None = None
     """Set where the cells are not points on a scale."""
     log: bool = False
-    stated: tuple[str, float, float] | None = None
-    """For positions in population sds: the label, truth and sd that give the spec's values."""
+    truth: float | None = None
+    """Where a belief is right, if that is within the axis."""
 
 
-def panel_axis(results: Results, panel: Panel, *, standardise: bool = True) -> Axis:
+def panel_axis(results: Results, panel: Panel) -> Axis:
     columns = [results.values(panel, key) for key in panel.keys]
-    label = capitalised(listing(map(key_words, panel.keys)))
+    label = capitalised(listing(results.words[key] for key in panel.keys))
     if len(columns) != 1 or not all(map(is_number, columns[0])) or len(set(columns[0])) < 2:
-        names = [", ".join(map(value_words, cell)) for cell in zip(*columns, strict=True)]
-        return Axis(label, np.arange(len(panel.cells), dtype=float), names or ["base scenario"])
+        names = cell_labels(results, panel)
+        return Axis(label, np.arange(len(panel.cells), dtype=float), names)
 
-    values = np.array(columns[0], dtype=float)
-    if standardise and panel.keys[0] in _POPULATION_SD:
-        truth, sd = (results.values(panel, key)[0] for key in _POPULATION_SD[panel.keys[0]])
-        if is_number(truth) and is_number(sd) and sd > 0:
-            error = f"Error in the {key_words(panel.keys[0])} (population sds)"
-            return Axis(error, (values - truth) / sd, stated=(label, truth, sd))
-    return Axis(label, values, log=_suits_log_scale(values))
+    values, key = np.array(columns[0], dtype=float), true_key(panel.keys[0])
+    truth = results.values(panel, key)[0] if key else None
+    is_within = is_number(truth) and values.min() <= truth <= values.max()
+    return Axis(label, values, log=_suits_log_scale(values), truth=truth if is_within else None)
+
+
+def cell_labels(results: Results, panel: Panel) -> list[str]:
+    cells = zip(*(results.values(panel, key) for key in panel.keys), strict=True)
+    return [", ".join(map(value_words, cell)) for cell in cells] or ["base scenario"]
 
 
 def _suits_log_scale(values: Array) -> bool:

@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import seaborn as sns
 from matplotlib.lines import Line2D
 
 from tracking.reporting.plots.style import FLAG, INK, WITH, WITHOUT, new_figure, paper_style, save
@@ -42,15 +41,16 @@ def plot_belief(scenario: Scenario, belief: Any, path: Path) -> None:
             believed = world.believed_cate(draws, x).ravel()
             if np.ptp(believed) > 1e-9 * np.abs(believed).max():
                 # A histogram, because a kernel density smears two narrow modes into one.
-                look = {"element": "step", "color": colour, "alpha": 0.35}
-                sns.histplot(believed, stat="density", bins=70, ax=cate, **look)
+                cate.hist(
+                    believed, 70, density=True, histtype="stepfilled", color=colour, alpha=0.4
+                )
             mean = world.prior_cate(x)[0] if draws is before else believed.mean()
             cate.axvline(mean, color=colour, lw=0.9)
             if pair:
                 step = -(-len(believed) // _MOST_POINTS)
                 across, up = (draws[name].ravel()[::step] for name in pair)
                 look = {"color": colour, "marker": marker, "s": 7, "lw": 0, "alpha": 0.4}
-                sns.scatterplot(x=across, y=up, ax=joint[0], rasterized=True, **look)
+                joint[0].scatter(across, up, rasterized=True, **look)
             legend[label] = Line2D([], [], color=colour, marker=marker)
         legend["True CATE"] = cate.axvline(world.true_effect(x).cate, color=INK, ls="--", lw=1)
         threshold = scenario.benefit_sign * scenario.decision.threshold

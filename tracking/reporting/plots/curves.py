@@ -1,83 +1,123 @@
 """The paper's two figures: the believed CATE, and the outcome, with and without support."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
-from tracking.reporting.plots.axis import Axis
-from tracking.reporting.plots.style import DOUBTS, FLAG, GREY, INK, WITH, WITHOUT, draw_axis
+from tracking.analysis.table import Results
+from tracking.analysis.wording import panel_title
+from tracking.plan import Panel
+from tracking.reporting.plots import style
+from tracking.reporting.plots.axis import Axis, panel_axis
+from tracking.reporting.plots.data import cell_data, shared_range
+from tracking.reporting.plots.style import GREY, HARM, HELP, INK, WITH, WITHOUT, wrapped
 from twostep.arrays import Array
 
+# The wider line goes underneath, so that both show where they coincide.
 _ARMS = (
-    ("without", "Without support", WITHOUT, "s", -1),
-    ("with", "With support", WITH, "o", 1),
+    ("without", "Without support", WITHOUT, "s", 3.2, -0.12),
+    ("with", "With support", WITH, "o", 1.6, 0.12),
 )
-_BELIEF = {"without": "prior_cate", "with": "cate"}
+_MOST_MARKERS = 25
 
 
-def draw_cate(ax: Axes, cells: pd.DataFrame, axis: Axis) -> None:
-    x, edges = cells["position"].to_numpy(), _edges(cells["position"].to_numpy(), axis)
-    close = np.diff(np.r_[0, cells["within_one_sd"].to_numpy(dtype=int), 0])
-    for start, end in zip(edges[close > 0], edges[close < 0], strict=True):
-        ax.axvspan(
-            start,
-            end,
-            color=GREY,
-            lw=0,
-            zorder=0,
-            label="Truth within 1 sd, with support",
-        )
-    for arm, label, colour, marker, side in _ARMS:
-        mean, sd = cells[f"{_BELIEF[arm]}_mean"], cells[f"{_BELIEF[arm]}_sd"]
-        if axis.categories is None:
-            ax.fill_between(x, mean - sd, mean + sd, color=colour, alpha=0.25, lw=0)
-            # Plotted with its NaNs, so that a gap in the results stays a gap in the line.
-            ax.plot(x, mean, color=colour, marker=marker, ms=_marker_size(x) / 1.5, label=label)
-        else:
-            ax.errorbar(x + side * 0.1, mean, sd, color=colour, fmt=marker, label=label)
-    for column, style, label in (("cate_true", "--", "True CATE"), ("threshold", ":", "Threshold")):
-        if axis.categories is None:
-            ax.plot(x, cells[column], color=INK, ls=style, lw=1, label=label)
-        else:
-            ax.hlines(cells[column], edges[:-1], edges[1:], INK, ls=style, lw=1, label=label)
-    ax.set_ylabel("Believed CATE (mean ± 1 sd)")
-    mark_doubts(ax, cells)
-    draw_axis(ax, axis)
-
-
-def draw_outcome(
-    ax: Axes, arms: dict[str, pd.DataFrame], cells: pd.DataFrame, axis: Axis, *, alone: bool = True
-) -> None:
-    x = cells["position"].to_numpy()
-    scale = np.log(x) if axis.log else x
-    gap = np.diff(np.unique(scale)).min() if np.ptp(scale) else 1.0
-    shift = min(0.22 * gap, 0.012 * np.ptp(scale) if axis.categories is None else 0.1)
-    size = _marker_size(x)
-    for arm, label, colour, marker, side in _ARMS:
-        data = arms[arm]
-        at = np.exp(scale + side * shift) if axis.log else scale + side * shift
-        ax.vlines(at, data["least"], data["most"], colour, lw=size / 8, alpha=0.7)
-        ax.vlines(at, data["lower"], data["upper"], colour, lw=size / 2.2)
-        if data["mean"].notna().any():
-            means = data["mean"].to_numpy()
-            style = {"color": colour, "marker": marker, "s": size**2, "lw": size / 12, "zorder": 3}
-            sns.scatterplot(x=at, y=means, label=label, legend=False, ax=ax, **style)
-    ax.set_ylabel("Patients' outcome Y\n(mean, quartiles, range)")
-    mark_doubts(ax, cells)
-    draw_axis(ax, axis, stated_scale=alone)
+def curves_figure(
+    results: Results, data: pd.DataFrame, panels: Sequence[Panel], quantities: Sequence[str]
+) -> Figure:
+    """A column for each panel, and a row for each of "cate" and "outcome" that is asked for."""
+    alone = len(panels) == 1
+    figure = style.new_figure(6 if alone else 1 + 3.4 * len(panels), 1.6 + 2.8 * len(quantities))
+    grid = figure.subplots(len(quantities), len(panels), sharex="col", sharey="row", squeeze=False)
+    for panel, column in zip(panels, grid.T, strict=True):
+        axis = panel_axis(results, panel)
+        cells = cell_data(data, panel, axis)
+        for quantity, ax in zip(quantities, column, strict=True):
+            _draw_arms(ax, cells, axis, quantity)
+            (_draw_references if quantity == "cate" else _draw_difference)(ax, cells, axis)
+            if axis.truth is not None:
+                ax.axvline(axis.truth, color="#777777", lw=0.8, zorder=1, label="Belief is right")
+            mark_doubts(ax, cells)
+        style.draw_axis(column[-1], axis)
+        column[0].set_title(wrapped(panel_title(results, panel), 58 if alone else 34))
+    for quantity, ax in zip(quantities, grid[:, 0], strict=True):
+        ax.set(ylim=shared_range(data, quantity), ylabel=_label(results, quantity))
+        ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    style.add_legend(figure, 2 if alone else len(panels) + 1)
+    return figure
 
 
 def mark_doubts(ax: Axes, cells: pd.DataFrame) -> None:
     """Marks along the foot of the axes, under the cells that a reader should not simply trust."""
-    for row, (column, marker, label) in enumerate(DOUBTS):
+    for row, (column, marker, label) in enumerate(style.DOUBTS):
         x = cells.loc[cells[column] > 0, "position"].to_numpy()
         if len(x):
-            ax.margins(y=0.12)
             ax.update_datalim(np.c_[x, x], updatey=False)
-            where = ax.get_xaxis_transform()
-            height = np.full(len(x), 0.02 + 0.028 * row)
-            ax.plot(x, height, marker, color=FLAG, ms=4, mew=0, transform=where, label=label)
+            height, where = np.full(len(x), 0.02 + 0.028 * row), ax.get_xaxis_transform()
+            ax.plot(x, height, marker, color=style.FLAG, ms=5, mew=0, transform=where, label=label)
+
+
+def _label(results: Results, quantity: str) -> str:
+    if quantity == "cate":
+        return "Believed effect of treatment\n(CATE), mean ± 1 sd"
+    signs = {facts.benefit_sign for facts in results.facts.values()}
+    better = "" if len(signs) > 1 else f" ({'higher' if 1 in signs else 'lower'} is better)"
+    return wrapped(f"Expected {results.outcome}{better}", 34, 2) + ",\nmean and middle half"
+
+
+def _draw_arms(ax: Axes, cells: pd.DataFrame, axis: Axis, quantity: str) -> None:
+    x = cells["position"].to_numpy()
+    for arm, label, colour, marker, width, shift in _ARMS:
+        mean, low, high = (cells[f"{quantity}_{arm}{end}"] for end in ("", "_low", "_high"))
+        if axis.categories is None:
+            ax.fill_between(x, low, high, color=colour, alpha=0.22, lw=0)
+            # Plotted with its NaNs, so that a gap in the results stays a gap in the line.
+            size = 2.6 + width if len(x) <= _MOST_MARKERS or mean.isna().any() else 0
+            ax.plot(x, mean, color=colour, lw=width, marker=marker, ms=size, label=label)
+        else:
+            ax.vlines(x + shift, low, high, colour)
+            ax.plot(x + shift, mean, marker, color=colour, label=label)
+
+
+def _draw_references(ax: Axes, cells: pd.DataFrame, axis: Axis) -> None:
+    x = cells["position"].to_numpy()
+    edges = _edges(x, axis)
+    close = np.diff(np.r_[0, cells["within_one_sd"].to_numpy(dtype=int), 0])
+    for start, end in zip(edges[close > 0], edges[close < 0], strict=True):
+        ax.axvspan(start, end, color=GREY, lw=0, zorder=0, label="Truth within 1 sd, with support")
+    for column, line, label in (("cate_true", "--", "True CATE"), ("threshold", ":", "Threshold")):
+        if axis.categories is None:
+            ax.plot(x, cells[column], color=INK, ls=line, lw=1, label=label)
+        else:
+            ax.hlines(cells[column], edges[:-1], edges[1:], INK, ls=line, lw=1, label=label)
+
+
+def _draw_difference(ax: Axes, cells: pd.DataFrame, axis: Axis) -> None:
+    """The gap between the two means, coloured by who it favours."""
+    x, without, supported, gain = (
+        cells[name].to_numpy()
+        for name in ("position", "outcome_without", "outcome_with", "benefit")
+    )
+    for side, colour, hatch, label in ((-1, HARM, "///", "harms"), (1, HELP, "", "helps")):
+        hit = side * gain > 0
+        if not hit.any():
+            continue
+        look: dict[str, Any] = {
+            "facecolor": (colour, 0.45),
+            "edgecolor": colour,
+            "hatch": hatch,
+            "lw": 0,
+        }
+        look |= {"label": f"Support {label}", "zorder": 1.5}
+        if axis.categories is None:
+            where = (side * gain >= 0).tolist()
+            ax.fill_between(x, without, supported, where, interpolate=True, **look)
+        else:
+            ax.bar(x[hit], (supported - without)[hit], 0.24, without[hit], **look)
 
 
 def _edges(x: Array, axis: Axis) -> Array:
@@ -85,7 +125,3 @@ def _edges(x: Array, axis: Axis) -> Array:
         return np.append(x - 0.5, x[-1] + 0.5)
     middles = np.sqrt(x[1:] * x[:-1]) if axis.log else (x[1:] + x[:-1]) / 2
     return np.concatenate([x[:1], middles, x[-1:]])
-
-
-def _marker_size(x: Array) -> float:
-    return float(np.clip(150 / len(x), 2.6, 5.5))

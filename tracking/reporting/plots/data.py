@@ -12,7 +12,7 @@ from tracking.plan import Panel
 from tracking.reporting.plots.axis import Axis
 from twostep.arrays import Array
 
-_QUANTILES = {"least": 0, "lower": 0.25, "upper": 0.75, "most": 1}
+_ENDS = ("", "_low", "_high")
 
 
 @dataclass(frozen=True)
@@ -22,40 +22,57 @@ class HarmMap:
     title: str
     columns: list[Any]
     rows: list[Any]
-    support_effect: Array
+    benefit: Array
     unconverged: Array
     incomplete: Array
     close_calls: Array
 
 
-def cell_data(results: Results, summary: pd.DataFrame, panel: Panel, axis: Axis) -> pd.DataFrame:
-    """The panel's cell summaries in the order of the axis."""
-    cells = _panel_cells(summary, panel)
-    return cells.assign(
-        position=axis.positions,
-        threshold=results.values(panel, "decision.threshold"),
-        within_one_sd=(cells["cate_mean"] - cells["cate_true"]).abs() <= cells["cate_sd"],
-    ).sort_values("position", kind="stable")
-
-
-def outcome_data(results: Results, panel: Panel, axis: Axis) -> dict[str, pd.DataFrame]:
-    """The mean, quartiles and range of the patients' outcomes, without and with support."""
-    cells = results.table[results.table["panel"] == panel.name].groupby("cell")
-    return {
-        arm: pd.DataFrame(
-            {"mean": cells[f"outcome_{arm}"].mean(), "position": axis.positions}
-            | {name: cells[f"outcome_{arm}"].quantile(q) for name, q in _QUANTILES.items()}
-        ).sort_values("position", kind="stable")
-        for arm in ("without", "with")
+def figure_data(results: Results, summary: pd.DataFrame) -> pd.DataFrame:
+    """The summary, with a line and a band for each quantity and arm, as in `cate_with_low`."""
+    facts = results.cell_facts
+    is_close = (summary["cate_mean"] - summary["cate_true"]).abs() <= summary["cate_sd"]
+    added = {
+        "incomplete": summary["failed"] + summary["pending"] + summary["undefined"],
+        "threshold": [each.benefit_sign * each.values["decision.threshold"] for each in facts],
+        "within_one_sd": is_close & np.array([each.same_effect_for_all for each in facts]),
     }
+    cells = results.table.groupby(["panel", "cell"], sort=False)
+    for arm, belief in (("without", "prior_cate"), ("with", "cate")):
+        mean, sd, outcomes = summary[f"{belief}_mean"], summary[f"{belief}_sd"], f"outcome_{arm}"
+        added |= {
+            f"cate_{arm}": mean,
+            f"cate_{arm}_low": mean - sd,
+            f"cate_{arm}_high": mean + sd,
+            outcomes: cells[outcomes].mean().to_numpy(),
+            f"{outcomes}_low": cells[outcomes].quantile(0.25).to_numpy(),
+            f"{outcomes}_high": cells[outcomes].quantile(0.75).to_numpy(),
+        }
+    return summary.assign(**added)
 
 
-def harm_maps(results: Results, summary: pd.DataFrame, panel: Panel) -> list[HarmMap]:
+def shared_range(data: pd.DataFrame, quantity: str) -> tuple[float, float]:
+    """One scale for the "cate" or the "outcome" of every panel, with room below for marks."""
+    columns = [f"{quantity}_{arm}{end}" for arm in ("without", "with") for end in _ENDS]
+    numbers = data[[*columns, "cate_true", "threshold"] if quantity == "cate" else columns]
+    finite = numbers.to_numpy()[np.isfinite(numbers.to_numpy())]
+    low, high = (finite.min(), finite.max()) if finite.size else (0.0, 1.0)
+    span = high - low if high - low > 1e-9 * abs(high) else abs(high) or 1.0
+    return low - 0.12 * span, high + 0.05 * span
+
+
+def cell_data(data: pd.DataFrame, panel: Panel, axis: Axis) -> pd.DataFrame:
+    """The panel's rows of `figure_data`, in the order of the axis."""
+    cells = data[data["panel"] == panel.name].assign(position=axis.positions)
+    return cells.sort_values("position", kind="stable")
+
+
+def harm_maps(results: Results, data: pd.DataFrame, panel: Panel) -> list[HarmMap]:
     """The first two keys span a map; each setting of the others gets one."""
     across, up, *others = (results.values(panel, key) for key in panel.keys)
     columns, rows = _levels(across), _levels(up)
-    layers = ["support_effect", "unconverged", "incomplete", "close_calls"]
-    numbers = _panel_cells(summary, panel)[layers].to_numpy(float).T
+    layers = ["benefit", "unconverged", "incomplete", "close_calls"]
+    numbers = data.loc[data["panel"] == panel.name, layers].to_numpy(float).T
     facets: dict[tuple[Any, ...], Array] = {}
     for index, (column, row) in enumerate(zip(across, up, strict=True)):
         facet = tuple(values[index] for values in others)
@@ -64,7 +81,7 @@ def harm_maps(results: Results, summary: pd.DataFrame, panel: Panel) -> list[Har
         facets[facet][:, rows[row], columns[column]] = numbers[:, index]
     return [
         HarmMap(
-            cell_words(dict(zip(panel.keys[2:], facet, strict=True))) if facet else "",
+            cell_words(results, dict(zip(panel.keys[2:], facet, strict=True))) if facet else "",
             list(columns),
             list(rows),
             *grids,
@@ -79,11 +96,6 @@ def grid_fill(results: Results, panel: Panel) -> float:
     for key in panel.keys:
         size *= len(set(results.values(panel, key)))
     return len(panel.cells) / size
-
-
-def _panel_cells(summary: pd.DataFrame, panel: Panel) -> pd.DataFrame:
-    cells = summary[summary["panel"] == panel.name].reset_index(drop=True)
-    return cells.assign(incomplete=cells["failed"] + cells["pending"])
 
 
 def _levels(values: list[Any]) -> dict[Any, int]:

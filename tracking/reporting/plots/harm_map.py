@@ -7,7 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
-from tracking.analysis.wording import capitalised, key_words, value_words
+from tracking.analysis.table import Results
+from tracking.analysis.wording import capitalised, panel_title, value_words
+from tracking.plan import Panel
 from tracking.reporting.plots.data import HarmMap
 from tracking.reporting.plots.style import (
     DOUBTS,
@@ -27,7 +29,7 @@ _NO_RESULT: dict[str, Any] = {
 }
 
 
-def harm_figure(title: str, keys: tuple[str, ...], maps: list[HarmMap], limit: float) -> Figure:
+def harm_figure(results: Results, panel: Panel, maps: list[HarmMap], limit: float) -> Figure:
     """`limit` is the effect at the ends of the colour scale."""
     columns = 2 if len(maps) == 4 else min(len(maps), 3)
     rows = -(-len(maps) // columns)
@@ -35,18 +37,20 @@ def harm_figure(title: str, keys: tuple[str, ...], maps: list[HarmMap], limit: f
     axes = [figure.add_subplot(rows, columns, place + 1) for place in range(len(maps))]
     for ax, harm_map in zip(axes, maps, strict=True):
         image = _draw_map(ax, harm_map, limit)
-        ax.set_xlabel(capitalised(key_words(keys[0])))
-        ax.set_ylabel(capitalised(key_words(keys[1])))
-    label = "Mean change in outcome from support\n← harms          helps →"
+        ax.set_xlabel(wrapped(capitalised(results.words[panel.keys[0]]), 40))
+        ax.set_ylabel(wrapped(capitalised(results.words[panel.keys[1]]), 40))
+    label = (
+        f"Mean benefit of support, in {wrapped(results.outcome, 20, 1)}\n← harms          helps →"
+    )
     figure.colorbar(image, ax=axes, label=label, shrink=min(1, 1.5 / rows))
-    figure.suptitle(wrapped(title, 50))
+    figure.suptitle(wrapped(panel_title(results, panel), 20 + 38 * columns))
     add_legend(figure, 2)
     return figure
 
 
 def _draw_map(ax: Axes, harm_map: HarmMap, limit: float) -> AxesImage:
     image = ax.imshow(
-        harm_map.support_effect,
+        harm_map.benefit,
         cmap=HARM_COLOURS,
         vmin=-limit,
         vmax=limit,
@@ -54,7 +58,7 @@ def _draw_map(ax: Axes, harm_map: HarmMap, limit: float) -> AxesImage:
         aspect="auto",
         interpolation="nearest",
     )
-    if np.isnan(harm_map.support_effect).any():
+    if np.isnan(harm_map.benefit).any():
         ax.fill(
             [0, 1, 1, 0],
             [0, 0, 1, 1],
@@ -63,7 +67,7 @@ def _draw_map(ax: Axes, harm_map: HarmMap, limit: float) -> AxesImage:
             label="No result",
             **_NO_RESULT,
         )
-    size = float(np.clip(130 / max(harm_map.support_effect.shape), 2, 6))
+    size = float(np.clip(130 / max(harm_map.benefit.shape), 2, 6))
     for counts, marker, label in DOUBTS:
         row, column = np.nonzero(getattr(harm_map, counts) > 0)
         if len(row):

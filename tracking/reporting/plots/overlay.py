@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from tracking.analysis.table import Results
+from tracking.analysis.wording import listing
 from tracking.plan import Panel
 from tracking.reporting.plots.axis import Axis, panel_axis
 from tracking.reporting.plots.curves import mark_doubts
@@ -15,11 +16,12 @@ from tracking.reporting.plots.data import cell_data
 from tracking.reporting.plots.style import INK, SWEEP_COLOURS, draw_axis, new_figure, wrapped
 
 Entry = tuple[Results, pd.DataFrame, Panel]
+"""A sweep, its `figure_data`, and one of its panels."""
 
 
 def overlay_data(entries: list[Entry]) -> tuple[Axis, list[pd.DataFrame]]:
-    """One axis for all, in the spec's units because the worlds may differ, and each one's cells."""
-    axes = [panel_axis(results, panel, standardise=False) for results, _, panel in entries]
+    """One axis for all, and each one's cells."""
+    axes = [panel_axis(results, panel) for results, _, panel in entries]
     if all(axis.categories is None for axis in axes):
         positions = np.unique(np.concatenate([axis.positions for axis in axes]))
         shared = replace(axes[0], positions=positions, log=all(axis.log for axis in axes))
@@ -28,7 +30,9 @@ def overlay_data(entries: list[Entry]) -> tuple[Axis, list[pd.DataFrame]]:
         order = {name: i for i, name in enumerate(dict.fromkeys(n for ns in names for n in ns))}
         shared = Axis(axes[0].label, np.arange(len(order), dtype=float), list(order))
         axes = [replace(shared, positions=np.array([order[n] for n in ns], float)) for ns in names]
-    return shared, [cell_data(*entry, axis) for entry, axis in zip(entries, axes, strict=True)]
+    return shared, [
+        cell_data(data, panel, axis) for (_, data, panel), axis in zip(entries, axes, strict=True)
+    ]
 
 
 def overlay_figure(entries: list[Entry]) -> Figure:
@@ -54,9 +58,11 @@ def overlay_figure(entries: list[Entry]) -> Figure:
             mark_doubts(ax, cells)
         lines.append(line)
     effect.axhline(0, color=INK, lw=0.6, zorder=0)
-    belief.set_ylabel("Believed CATE with support (mean ± 1 sd)")
-    effect.set_ylabel("Change in outcome from support\n(mean, 95% interval)")
+    belief.set_ylabel("Believed effect of treatment (CATE)\nwith support, mean ± 1 sd")
+    outcomes = wrapped(listing(dict.fromkeys(results.outcome for results, _, _ in entries)), 24, 1)
+    effect.set_ylabel(f"Change in {outcomes} from support,\nmean and 95% interval")
     for ax in (belief, effect):
+        ax.margins(y=0.12)
         draw_axis(ax, axis)
     handles, labels = effect.get_legend_handles_labels()
     doubts = dict(zip(labels, handles, strict=True))

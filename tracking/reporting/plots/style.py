@@ -1,5 +1,7 @@
 """The look that all figures share. Colours are Okabe and Ito's, safe for colour-blind readers."""
 
+import io
+import logging
 import textwrap
 import warnings
 from collections.abc import Iterator
@@ -9,16 +11,19 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
-import seaborn as sns
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
 from tracking.files import replacing
 from tracking.reporting.plots.axis import Axis
+from tracking.reporting.plots.fonts import DEFAULT_FONT, choose_fonts, font_notices
 
-WITH, WITHOUT, INK, GREY, FLAG = "#E69F00", "#0072B2", "#222222", "#E2E2E2", "#882255"
+WITH, WITHOUT, INK, GREY, FLAG = "#E69F00", "#0072B2", "#222222", "#E8E8E8", "#882255"
+HARM, HELP = "#C1440E", "#009E73"
 SWEEP_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
 HARM_COLOURS = LinearSegmentedColormap.from_list("harm", ["#D55E00", "#F1F1F1", "#0072B2"], N=255)
 
@@ -29,35 +34,70 @@ DOUBTS = (
     ("close_calls", "d", "Has doses in doubt"),
 )
 
+_DPI = 160
 _MOST_TICKS = 25
+_SETTINGS: Any = {
+    "text.parse_math": False,  # a $ in a user's name is a dollar sign
+    "font.family": DEFAULT_FONT,
+    "font.size": 10,
+    "pdf.fonttype": 3,  # to embed TrueType takes longer than all the rest of a report
+    "axes.titlesize": 11,
+    "axes.titley": 1.0,  # spares Matplotlib a search for room at each drawing
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "lines.linewidth": 1.2,
+}
+
+log = logging.getLogger("twostep")
 
 
 @contextmanager
 def paper_style() -> Iterator[None]:
-    settings: Any = sns.axes_style("ticks") | sns.plotting_context("paper", font_scale=1.1)
-    settings |= {
-        "text.parse_math": False,  # a $ in a user's name is a dollar sign
-        "text.usetex": False,
-        "font.family": "DejaVu Sans",
-        "pdf.fonttype": 42,
-        "axes.spines.top": False,
-        "axes.spines.right": False,
-        "legend.frameon": False,
-    }
-    with mpl.rc_context(settings), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
+    """The same figures whatever the user's Matplotlib settings, which are left as they were."""
+    defaults = {key: value for key, value in mpl.rcParamsDefault.items() if key != "backend"}
+    with mpl.rc_context(defaults | _SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")  # `font_notices` says it once
         yield
 
 
+class _NotebookFigure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows a plain Figure only once pyplot has been used."""
+        return rendered(self, "png")
+
+
 def new_figure(width: float, height: float) -> Figure:
-    return Figure(figsize=(width, height), layout="constrained")
+    figure = _NotebookFigure(figsize=(width, height), dpi=_DPI)
+    FigureCanvasAgg(figure)
+    return figure
 
 
-def save(figure: Figure, *paths: Path) -> None:
-    for path in paths:
-        with replacing(path) as draft:
-            figure.savefig(draft, dpi=200)
-        figure.set_layout_engine("none")  # the next format can keep this layout
+def finish(figure: Figure) -> set[str]:
+    """Choose fonts and lay out, once for all formats. Returns the characters that no font has."""
+    missing = choose_fonts(figure)
+    ConstrainedLayoutEngine().execute(figure)
+    return missing
+
+
+def finish_alone(figure: Figure) -> Figure:
+    """The same for a figure that has no page to carry a notice."""
+    for notice in font_notices(finish(figure)):
+        log.warning(notice)
+    return figure
+
+
+def rendered(figure: Figure, kind: str) -> bytes:
+    options: Any = {"pil_kwargs": {"compress_level": 3}} if kind == "png" else {}
+    with io.BytesIO() as file:
+        figure.savefig(file, format=kind, **options)
+        return file.getvalue()
+
+
+def save(figure: Figure, path: Path) -> None:
+    with replacing(path) as draft:
+        draft.write_bytes(rendered(finish_alone(figure), path.suffix[1:].lower()))
 
 
 def add_legend(figure: Figure, columns: int) -> None:
@@ -74,8 +114,8 @@ def wrapped(text: str, width: int, lines: int = 3) -> str:
     return "\n".join(textwrap.wrap(text, width, max_lines=lines, placeholder="…"))
 
 
-def draw_axis(ax: Axes, axis: Axis, *, stated_scale: bool = True) -> None:
-    ax.set_xlabel(wrapped(axis.label, 44))
+def draw_axis(ax: Axes, axis: Axis) -> None:
+    ax.set_xlabel(wrapped(axis.label, 40))
     if axis.categories is not None:
         ax.set_xlim(-0.5, len(axis.categories) - 0.5)
         set_ticks(ax.xaxis, axis.categories, _MOST_TICKS)
@@ -84,20 +124,16 @@ def draw_axis(ax: Axes, axis: Axis, *, stated_scale: bool = True) -> None:
         if len(axis.positions) <= 7:
             ax.set_xticks(axis.positions)
         ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.7g}"))
-        ax.xaxis.set_minor_formatter(NullFormatter())
+        ax.xaxis.set_minor_locator(NullLocator())
     else:
         whole = bool(np.all(axis.positions % 1 == 0))
-        ax.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10], integer=whole))
-    if axis.stated and stated_scale:
-        label, truth, sd = axis.stated
-        scales: Any = (lambda z: truth + sd * z, lambda value: (value - truth) / sd)
-        top = ax.secondary_xaxis("top", scales)
-        top.set_xlabel(label)
+        ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole))
 
 
 def set_ticks(side: Any, labels: list[str], most: int) -> None:
     """Labels at 0, 1, 2, ..., thinned and turned so that they do not overlap."""
     places = range(0, len(labels), -(-len(labels) // most))
-    shown = [wrapped(labels[place], 24, 1) for place in places]
+    shown = [wrapped(labels[place], 28, 1) for place in places]
     crowded = side.axis_name == "x" and len(shown) * (2 + max(map(len, shown))) > 48
-    side.set_ticks(places, shown, rotation=90 if crowded else 0)
+    look = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+    side.set_ticks(places, shown, **look)

@@ -6,18 +6,22 @@ from typing import NamedTuple
 import pandas as pd
 from matplotlib.figure import Figure
 
+from tracking.analysis.subgroups import covariates_of
 from tracking.analysis.table import Results
 from tracking.files import file_stems
 from tracking.plan import Panel
-from tracking.reporting.plots.axis import panel_axis
-from tracking.reporting.plots.curves import draw_cate, draw_outcome
-from tracking.reporting.plots.data import cell_data, grid_fill, harm_maps, outcome_data
+from tracking.reporting.plots.curves import curves_figure
+from tracking.reporting.plots.data import figure_data, grid_fill, harm_maps
 from tracking.reporting.plots.harm_map import harm_figure
-from tracking.reporting.plots.style import add_legend, new_figure, wrapped
+from tracking.reporting.plots.patients import patients_figure
 
-_FACETS_A_PAGE = 12
+MOST_SIDE_BY_SIDE = 6
+
+_A_PAGE = 12
 _MOST_PAGES = 8
 _SPARSEST_MAP = 0.1
+_MOST_TILES = 200
+_CAPTIONS = {"cate": "What the agent believes", "outcome": "What patients get"}
 
 
 class Drawing(NamedTuple):
@@ -29,56 +33,42 @@ class Drawing(NamedTuple):
 
 def sweep_figures(results: Results, summary: pd.DataFrame) -> Iterator[Drawing]:
     """Iterate inside `paper_style`."""
-    panels = results.plan.panels
+    data, panels = figure_data(results, summary), results.plan.panels
     for panel, stem in zip(panels, file_stems([panel.name for panel in panels]), strict=True):
-        fill = grid_fill(results, panel)
-        if len(panel.keys) < 2 or fill < 1:
-            yield from _curves(results, summary, panel, stem)
-        if len(panel.keys) >= 2 and fill >= _SPARSEST_MAP:
-            yield from _maps(results, summary, panel, stem)
+        if len(panel.keys) < 2 or grid_fill(results, panel) < 1:
+            for quantity, caption in _CAPTIONS.items():
+                figure = curves_figure(results, data, [panel], [quantity])
+                yield Drawing(f"{quantity}_{stem}", panel.name, caption, figure)
+        if has_map(results, panel):
+            maps = harm_maps(results, data, panel)
+            for part, suffix, note in _pages(len(maps), "facets"):
+                figure = harm_figure(results, panel, maps[part], map_limit(data))
+                caption = f"Where support helps and harms{note}"
+                yield Drawing(f"harm_{stem}{suffix}", panel.name, caption, figure)
+        if results.effects_differ(panel) and len(panel.cells) <= _MOST_TILES:
+            covariates = covariates_of(results, panel)
+            for part, suffix, note in _pages(len(covariates), "covariates"):
+                figure = patients_figure(results, data, panel, covariates[part])
+                caption = f"Who is helped and who harmed{note}"
+                yield Drawing(f"patients_{stem}{suffix}", panel.name, caption, figure)
     simple = [panel for panel in panels if len(panel.keys) == 1]
-    if 2 <= len(simple) <= 6:
-        yield Drawing("overview", None, "All one-key panels", _overview(results, summary, simple))
+    if 2 <= len(simple) <= MOST_SIDE_BY_SIDE:
+        caption = "What the agent believes (above) and what patients get (below)"
+        yield Drawing("overview", None, caption, curves_figure(results, data, simple, [*_CAPTIONS]))
 
 
-def _curves(results: Results, summary: pd.DataFrame, panel: Panel, stem: str) -> Iterator[Drawing]:
-    axis = panel_axis(results, panel)
-    cells = cell_data(results, summary, panel, axis)
-    for kind, caption in (("cate", "What the agent believes"), ("outcome", "What patients get")):
-        figure = new_figure(6, 4.4)
-        ax = figure.add_subplot()
-        if kind == "cate":
-            draw_cate(ax, cells, axis)
-        else:
-            draw_outcome(ax, outcome_data(results, panel, axis), cells, axis)
-        add_legend(figure, 2)
-        yield Drawing(f"{kind}_{stem}", panel.name, caption, figure)
+def has_map(results: Results, panel: Panel) -> bool:
+    return len(panel.keys) >= 2 and grid_fill(results, panel) >= _SPARSEST_MAP
 
 
-def _maps(results: Results, summary: pd.DataFrame, panel: Panel, stem: str) -> Iterator[Drawing]:
-    maps = harm_maps(results, summary, panel)
-    effects = summary.loc[summary["panel"] == panel.name, "support_effect"]
-    limit = effects.abs().fillna(0).max() or 1.0
-    for page, start in enumerate(range(0, len(maps), _FACETS_A_PAGE)[:_MOST_PAGES]):
-        some = maps[start : start + _FACETS_A_PAGE]
-        caption = "Where support helps and harms"
-        if len(some) < len(maps):
-            caption += f" (facets {start + 1} to {start + len(some)} of {len(maps)})"
-        figure = harm_figure(panel.name, panel.keys, some, limit)
-        yield Drawing(f"harm_{stem}" + f"+{page + 1}" * (page > 0), panel.name, caption, figure)
+def map_limit(data: pd.DataFrame) -> float:
+    """The end of the colour scale that all of a sweep's maps share."""
+    return float(data["benefit"].abs().fillna(0).max() or 1.0)
 
 
-def _overview(results: Results, summary: pd.DataFrame, panels: list[Panel]) -> Figure:
-    figure = new_figure(1 + 3.7 * len(panels), 7)
-    axes = figure.subplots(2, len(panels), sharex="col")
-    for panel, (above, below) in zip(panels, axes.T, strict=True):
-        axis = panel_axis(results, panel)
-        cells = cell_data(results, summary, panel, axis)
-        draw_outcome(below, outcome_data(results, panel, axis), cells, axis, alone=False)
-        draw_cate(above, cells, axis)
-        above.set_xlabel("")
-        above.set_title(wrapped(panel.name, 34, 2), fontweight="bold")
-    for ax in axes[:, 1:].flat:
-        ax.set_ylabel("")
-    add_legend(figure, len(panels) + 1)
-    return figure
+def _pages(count: int, things: str) -> Iterator[tuple[slice, str, str]]:
+    """Each page's items, the end of its file name, and the end of its caption."""
+    for page, start in enumerate(range(0, count, _A_PAGE)[:_MOST_PAGES]):
+        end = min(start + _A_PAGE, count)
+        note = f" ({things} {start + 1} to {end} of {count})" if count > _A_PAGE else ""
+        yield slice(start, end), f"+{page + 1}" if page else "", note

@@ -1,0 +1,204 @@
+"""An audit in sentences for a committee. Each is computed from the runs or read from the spec."""
+
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from tracking.analysis.belief_ranking import Audited
+from tracking.analysis.intervals import share_interval
+from tracking.analysis.table import Results
+from tracking.analysis.wording import amount_words, capitalised, count_words, listing, share_words
+from twostep.description import opening_lines
+
+_FEW_PATIENTS = 20
+
+
+class Briefing(NamedTuple):
+    question: str
+    answer: str
+    warning: str
+    when_right: str
+    most_harmful: str
+    facts: list[dict[str, str]]
+    limits: str
+    assumptions: list[str]
+
+
+def brief(results: Results, summary: pd.DataFrame, ranked: list[Audited]) -> Briefing:
+    world, patients = results.scenario.world_model(), results.plan.patient_count
+    digests = [cell.digest for panel in results.plan.panels for cell in panel.cells]
+    distinct = summary.assign(digest=digests).drop_duplicates("digest")
+    base = distinct[(distinct["digest"] == results.scenario.digest()) & distinct["benefit"].notna()]
+    right = next(iter(base.to_dict("records")), None)
+    question = (
+        f"A model predicts each patient's outcome ({world.outcome}) for the person who decides on "
+        f"treatment ({world.treatment}). If that person is mistaken about the past patients from "
+        "whom the model learnt, its predictions can mislead them about what the treatment does. "
+        f"This audit simulated {count_words(patients, 'patient')}, each treated once with the "
+        "prediction and once without, while one belief at a time was made wrong."
+    )
+    harmful = [each for each in ranked if each.first_harms]
+    return Briefing(
+        question,
+        _answer(ranked, harmful, right),
+        _warning(results, distinct),
+        _when_right(results, right),
+        _harm_words(results, harmful[0]) if harmful else "",
+        [_fact(each) for each in ranked],
+        f"Only the values in the figure were tried. Harm to as many as {_could_be_missed(patients)}"
+        f" of patients could be missed among {patients:,}. Ranges in brackets are 95% intervals.",
+        _assumptions(results, ranked),
+    )
+
+
+def _answer(ranked: list[Audited], harmful: list[Audited], right: dict[str, Any] | None) -> str:
+    tried = [each for each in ranked if len(each.harm)]
+    if not tried:
+        return "No wrong belief has results yet."
+    start = ""
+    if right and right["benefit"] < 0:
+        start = f"The prediction does harm on average before any error is added{_doubt(right)}. "
+    beliefs = count_words(len(tried), "belief")
+    if not harmful:
+        return f"{start}No harm on average was found for the {beliefs} tried, in the ranges below."
+    names = listing((f"the {each.words}" for each in harmful), 4)
+    is_clear = any(_is_clear(cell) for each in harmful for cell in each.known.to_dict("records"))
+    return (
+        f"{start}Of {beliefs} tried, {len(harmful)} can make the prediction harmful when wrong: "
+        f"{names}.{'' if is_clear else ' With so few patients, this could be chance.'}"
+    )
+
+
+def _warning(results: Results, distinct: pd.DataFrame) -> str:
+    status, patients, flagged = (
+        results.status,
+        results.plan.patient_count,
+        distinct["flagged"].sum(),
+    )
+    sentences = []
+    if status.done < status.planned:
+        sentences.append(
+            f"This audit is incomplete: {status.planned - status.done:,} of {status.planned:,} "
+            "simulations failed or have not run, so its conclusions may change."
+        )
+    if flagged:
+        sentences.append(
+            f"{flagged:,} of {status.done:,} results are flagged, because the computation could "
+            "not settle them. They are included, and marked * in the figure."
+        )
+    if patients < _FEW_PATIENTS:
+        sentences.append(
+            f"It rests on too few patients ({patients}) to rule out harm to as many as "
+            f"{_could_be_missed(patients)} of them."
+        )
+    return " ".join(sentences)
+
+
+def _when_right(results: Results, cell: dict[str, Any] | None) -> str:
+    if cell is None:
+        return "There are no results for right beliefs yet."
+    world = results.scenario.world_model()
+    first, second = (f"{world.treatment} = {dose:g}" for dose in world.doses)
+    truth = (
+        f"For these patients, {second} in place of {first} truly changes {world.outcome} by "
+        f"{'+' if cell['cate_true'] > 0 else ''}{amount_words(cell['cate_true'])} on average. "
+    )
+    if any(each.truth is not None and each.mean != each.truth for each in world.beliefs()):
+        truth += "The spec starts with beliefs that are not all right, and these are for those. "
+    if not cell["share_helped"] and not cell["share_harmed"]:
+        return (
+            f"{truth}Seeing the prediction changes the outcome of none of the {cell['done']:,}, so "
+            f"it neither helps nor harms{_doubt(cell)}."
+        )
+    return (
+        f"{truth}Seeing the prediction helps {_share(cell, 'helped')} and harms "
+        f"{_share(cell, 'harmed')} of them, and {_change(results, cell)}{_doubt(cell)}."
+    )
+
+
+def _harm_words(results: Results, audited: Audited) -> str:
+    truth = "its starting value is" if audited.belief.truth is None else "it is truly"
+    cases = (
+        f"If it is believed to be {cell['label']}, the prediction harms {_share(cell, 'harmed')} "
+        f"of patients, and {_change(results, cell)}{_doubt(cell)}."
+        for cell in audited.first_harms
+    )
+    start = f"The {audited.words} matters most; {truth} {audited.true_label}."
+    return " ".join([start, *cases])
+
+
+def _fact(audited: Audited) -> dict[str, str]:
+    known = audited.known
+    if cells := audited.first_harms:
+        found = "Harm if believed to be " + " or ".join(c["label"] + _doubt(c) for c in cells)
+    elif len(audited.harm):
+        some = known["share_harmed"].max()
+        found = (
+            f"No harm {'on average' if some else 'found'} from {known['label'].iloc[0]} to "
+            f"{known['label'].iloc[-1]}"
+        )
+        found += f", but up to {share_words(some)} of patients are harmed" if some else ""
+        found += " (partly from flagged results)" if known["flagged"].any() else ""
+    else:
+        found = "No results"
+    if 0 < len(known) < len(audited.cells):
+        found += "; some values have no results"
+    truth = "none: the world has no such thing" if audited.belief.truth is None else ""
+    return {
+        "Fact": capitalised(audited.words),
+        "True value": truth or audited.true_label,
+        "Why it matters": found,
+    }
+
+
+def _assumptions(results: Results, ranked: list[Audited]) -> list[str]:
+    lines, world = opening_lines(results.scenario), results.scenario.world_model()
+    person = (
+        "The decision maker (the agent) reasons perfectly from their beliefs, and knows how the "
+        "model was trained. Real people may not, and may be wrong about several things at once."
+    )
+    if changed := listing(world.group("agent.equations")):
+        person += f" Throughout, their account of what causes {changed} is wrong."
+    untried = [each.name for each in world.beliefs() if each not in [a.belief for a in ranked]]
+    return [
+        f"The simulated world is taken as true. {lines['World']} If it was fitted to records, the "
+        "effect is right only if nothing unrecorded affected both treatment and outcome.",
+        lines["Predictor"],
+        person,
+        lines["Decision"],
+        *([f"Errors in {listing(untried)} were not tried."] if untried else []),
+        *results.plan.notices,
+    ]
+
+
+def _share(cell: dict[str, Any], who: str) -> str:
+    share, low, high = (share_words(cell[f"share_{who}{end}"]) for end in ("", "_low", "_high"))
+    return f"{share} ({low} to {high})"
+
+
+def _change(results: Results, cell: dict[str, Any]) -> str:
+    sign = -1 if cell["support_effect"] < 0 else 1
+    low, high = sorted(sign * cell[f"support_effect_{end}"] for end in ("low", "high"))
+    interval = "" if pd.isna(low) else f" ({amount_words(low, 2)} to {amount_words(high, 2)})"
+    return (
+        f"{'lowers' if sign < 0 else 'raises'} the average {results.outcome} by "
+        f"{amount_words(abs(cell['support_effect']), 2)}{interval}"
+    )
+
+
+def _is_clear(cell: dict[str, Any]) -> bool:
+    """Whether it harms on average, by more than the choice of patients could explain."""
+    return bool(cell["benefit"] < 0 < cell["support_effect_low"] * cell["support_effect_high"])
+
+
+def _doubt(cell: dict[str, Any]) -> str:
+    doubts = []
+    if cell["benefit"] < 0 and not _is_clear(cell):
+        doubts.append("too few patients to be sure")
+    if cell["flagged"]:
+        doubts.append(f"rests on {count_words(cell['flagged'], 'flagged result')}")
+    return f" ({'; '.join(doubts)})" if doubts else ""
+
+
+def _could_be_missed(patients: int) -> str:
+    return share_words(float(share_interval(0, patients)[1]))
