@@ -1,3 +1,4 @@
+from .auditing import audit as audit
 from .boundaries import boundary as boundary
 from .driver import Outcome as Outcome
 from .driver import rerun as rerun

@@ -22,6 +22,7 @@ from tracking.plan import Plan
 from tracking.progress import Status
 
 if TYPE_CHECKING:
+    from tracking.analysis.belief_ranking import BeliefHarm
     from tracking.reporting.sweep_report import Report
     from tracking.store import StoredSweep
 
@@ -38,6 +39,8 @@ class Outcome(Status):
     report: Path
     findings: dict[str, str]
     caveats: list[str]
+    beliefs: tuple["BeliefHarm", ...] = ()
+    """For an audit, its beliefs, most harmful first."""
 
 
 def run(spec: Spec, overrides: Overrides = (), **options: Any) -> Outcome:
@@ -135,6 +138,7 @@ def _drive(name: str, plan: Plan | None, options: RunOptions, unconverged: bool)
         report=report.index,
         findings=report.findings,
         caveats=report.caveats,
+        beliefs=report.beliefs,
     )
 
 

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
-from sweeps.cli import browsing, fitting, running, science, serving
+from sweeps.cli import auditing, browsing, fitting, running, science, serving
 from sweeps.notices import show_notices
 from tracking.errors import StoreError
 from twostep.errors import InputError
@@ -71,6 +71,7 @@ def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
 for _command in (
     running.init,
     fitting.fit,
+    auditing.audit,
     science.simulate,
     running.run,
     browsing.status,

@@ -51,7 +51,7 @@ def show_report(
     made = tracking.report(name, uri, out=out)
     if json:
         texts = {"report": made.index, "findings": made.findings, "caveats": made.caveats}
-        output.print_json(vars(made.status) | texts)
+        output.print_json(vars(made.status) | texts | {"beliefs": made.beliefs})
     else:
         output.print_report(made.status, made.findings, made.caveats, made.index, where)
 

@@ -52,19 +52,26 @@ def run(
 ) -> None:
     """Run what is not yet finished, then write the report."""
     from sweeps.spec import planning
+
+    launch(planning.plan(spec, overrides or ()), locals())
+
+
+def launch(plan: "Plan", arguments: dict[str, Any]) -> None:
+    """Preview the plan, or run it here or on a cluster, as the arguments of `run` ask."""
     from sweeps.spec.patients import describe_patients
 
-    options = _options(locals())
-    plan = planning.plan(spec, overrides or ())
+    options = _options(arguments)
+    dry_run, cluster, json = arguments["dry_run"], arguments["cluster"], arguments["json"]
     for line in describe_patients(plan):
         print(line, file=sys.stdout if dry_run and not json else sys.stderr)
     if dry_run:
-        with p.chosen_store(tracking_uri, cluster) as where:
+        with p.chosen_store(options.tracking_uri, cluster) as where:
             _show_plan(plan, where, json)
     elif cluster:
         from sweeps.remote.job import SPEC_FILE
 
-        _launch(cluster, plan.name, ["run", SPEC_FILE], plan.spec, options, detach, json)
+        words = ["run", SPEC_FILE]
+        _on_cluster(cluster, plan.name, words, plan.spec, options, arguments["detach"], json)
     else:
         from sweeps.driver import run_plan
 
@@ -96,7 +103,7 @@ def rerun(
             _show_plan(store.open_sweep(name, where).plan(), where, json)
     elif cluster:
         words = ["rerun", *["--unconverged"] * unconverged, "--", name]
-        _launch(cluster, name, words, "", options, detach, json)
+        _on_cluster(cluster, name, words, "", options, detach, json)
     else:
         from sweeps import driver
 
@@ -155,7 +162,7 @@ def _conclude(outcome: "Outcome", options: RunOptions, json: bool) -> None:
         raise Exit(1)
 
 
-def _launch(
+def _on_cluster(
     cluster: Path,
     name: str,
     words: list[str],
