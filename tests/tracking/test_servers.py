@@ -8,6 +8,7 @@ import sys
 from contextlib import closing
 from http.client import HTTPConnection
 from pathlib import Path
+from types import SimpleNamespace
 from urllib.parse import urlparse
 
 import pytest
@@ -94,6 +95,7 @@ def test_our_calls_send_no_telemetry_where_the_callers_would(relay, monkeypatch)
 
     events = []
     monkeypatch.setattr(track, "_add_telemetry_record", lambda *event: events.append(event))
+    monkeypatch.setattr(track, "get_telemetry_client", lambda: SimpleNamespace(config=None))
     monkeypatch.setattr(utils, "_IS_IN_CI_ENV_OR_TESTING", False)
     for name in ("MLFLOW_DISABLE_TELEMETRY", "DO_NOT_TRACK"):
         monkeypatch.delenv(name, raising=False)
