@@ -20,6 +20,7 @@ MAX_TRIES = {"error": 2, "timeout": 2, "out of memory": 3, "worker died": 3, "no
 HOPELESS_AFTER = 8  # failed tasks, with not one success
 
 _LARGEST_BATCH = 32
+_GATHER_SECONDS = 0.025  # each look at the jobs costs as much for one message as for many
 _LEAST_COMPILE_SECONDS = 1800.0
 
 
@@ -80,7 +81,9 @@ class Dispatcher:
         if not self._jobs:
             time.sleep(seconds)
             return
-        ray.wait(list(self._jobs), timeout=seconds)
+        gathering = min(seconds, _GATHER_SECONDS)
+        time.sleep(gathering)
+        ray.wait(list(self._jobs), timeout=seconds - gathering)
         while self._jobs and (ready := self._ready()):
             for stream in ready:
                 try:
