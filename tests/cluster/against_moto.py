@@ -4,8 +4,8 @@ import json
 import sys
 from pathlib import Path
 
+import ray.autoscaler.sdk
 import yaml
-from sweeps.execution.ray_api import ray
 
 from sweeps.remote.head import _login
 
