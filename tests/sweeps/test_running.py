@@ -214,7 +214,7 @@ class TestFaults:
         assert_undisturbed("study")
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/commands.md", "docs/method.md"])
+@pytest.mark.parametrize("page", ["docs/commands.md", "docs/method.md"])
 def test_python_examples_in_the_docs(page, no_figures):
     namespace = {}
     for block in blocks_in(page, "python"):
@@ -236,7 +236,7 @@ def test_commands_in_the_docs(page, folder):
 
 def test_specs_in_the_docs(folder):
     (folder / "cohort.csv").write_text("weight\n80\n")
-    specs = blocks_in("README.md", "yaml") + blocks_in("docs/spec.md", "yaml")
+    specs = blocks_in("docs/tutorial.md", "yaml") + blocks_in("docs/spec.md", "yaml")
     for spec in specs:
         (folder / "s.yaml").write_text(spec)
         assert sweeps.plan("s.yaml").task_count

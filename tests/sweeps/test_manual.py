@@ -1,0 +1,52 @@
+"""The tutorial, the worked example and the links, as they are written."""
+
+import os
+import re
+import subprocess
+from pathlib import Path
+
+import pytest
+
+import tracking
+import twostep
+from tests.support.commands import TWOSTEP
+from tests.support.documents import ROOT, blocks_in, commands_in
+from twostep.worlds.equations import distributions
+
+PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
+
+
+@pytest.mark.slow
+def test_the_tutorial(folder):
+    (folder / "clinic.yaml").write_text(*blocks_in("docs/tutorial.md", "yaml"))
+    environment = os.environ | {"PATH": f"{Path(TWOSTEP).parent}:{os.environ['PATH']}"}
+    for command in commands_in("docs/tutorial.md"):
+        subprocess.run(command, shell=True, env=environment, check=True)
+    text = (ROOT / "docs/tutorial.md").read_text("utf-8")
+    made = re.findall(r"`([\w/.-]+\.(?:html|png|yaml))`", text)
+    assert len(made) == 5
+    assert all((folder / name).exists() for name in made)
+    assert list(tracking.summary("clinic")["verdict"])[1:] == ["same", "harms"]
+
+
+def test_the_distribution_in_contributing(monkeypatch):
+    namespace = dict(vars(distributions))
+    exec(*blocks_in("CONTRIBUTING.md", "python"), namespace)
+    monkeypatch.setitem(distributions.DISTRIBUTIONS, "exponential", namespace["Exponential"]())
+    equations = {"stay": "exponential(usual)", "A": "bernoulli(0.5)", "Y": "normal(A*stay, 1)"}
+    scenario = twostep.Scenario().with_values(
+        {"world": {"equations": equations, "usual": 5}, "agent.usual.sd": 0.01}
+    )
+    stay = twostep.prior_predictive(scenario)["stay"].values
+    assert (stay.mean(), stay.std()) == pytest.approx((5, 5), rel=0.08)
+    assert twostep.simulate(scenario, x=3).cate_mean == pytest.approx(3)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            titles = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8"))
+            assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
