@@ -21,7 +21,7 @@ from twostep.errors import InputError, ScenarioError
 from twostep.worlds.interface import Belief
 
 DEFAULT_ERRORS = (2, 4, 8, 16)
-RIGHT_PANEL = "right beliefs"  # no parameter's name has a space
+RIGHT_PANEL = "right-beliefs"  # no parameter's name has a hyphen
 
 _SUFFIX = "-audit"
 _MOST_ERRORS = 50

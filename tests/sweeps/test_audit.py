@@ -15,6 +15,9 @@ from tests.support.results import WARD, Elements, results_of
 from tests.support.stored import whole_sweep
 from tracking.analysis.belief_ranking import rank_beliefs
 from tracking.analysis.briefing import brief
+from tracking.analysis.cell_summary import summarise_cells
+from tracking.analysis.table import tabulate
+from tracking.ledger import Ledger
 from tracking.reporting.sweep_report import write_report
 from twostep import InputError
 
@@ -39,6 +42,10 @@ def test_the_papers_world_is_harmed_by_past_doses_and_not_by_the_effect(store):
     assert (outcome["name"], outcome["done"]) == ("paper-audit", planned)
     found = [(b["key"], b["harm_below"], b["harm_above"]) for b in outcome["beliefs"]]
     assert found[0] == ("agent.mu_a.mean", -14, 18)
+    assert list(outcome["findings"].items())[1] == (
+        "mu_a",
+        "Past dose offset, truly 2. Harm if believed to be -14 or 18.",
+    )
     assert ("agent.effect.mean", None, None) in found
     assert tracking.status("paper").planned == 2
 
@@ -100,10 +107,10 @@ def test_the_briefing_says_what_it_rests_on():
     text, beliefs = briefing_of(audit_plan(EXACT, (), [20]), spoil)
     assert (beliefs[0].flagged, beliefs[0].worst_harm) == (2, 10)
     assert "1 can make the prediction harmful when wrong: the past dose offset." in text.answer
-    assert "harms 100% (16% to 100%) of patients, and lowers the average Y by 10 (1.6 to 10)" in (
+    assert "harms 100% (16% to 100%) of patients, and lowers the average Y by 10 (1.58 to 10)" in (
         text.most_harmful
     )
-    assert "-18 (rests on 1 flagged result)" in text.facts[0]["Why it matters"]
+    assert "-18 or 22 (rests on 2 flagged results)" in text.facts[0]["Why it matters"]
     assert "from 80 to 82; some values have no results" in text.facts[1]["Why it matters"]
     assert all(w in text.warning for w in ("incomplete: 2 of", "2 of 24", "too few patients (2)"))
 
@@ -129,3 +136,11 @@ def test_log_odds_are_told_as_shares_and_chance_is_not_called_harm():
         "Why it matters": "Harm if believed to be 81% (too few patients to be sure)",
     }
     assert "this could be chance" in text.answer
+    assert text.facts[1]["Fact"] == "Effect on the log odds of death"
+    assert "truly lowers the average chance of death by" in text.when_right
+
+
+def test_a_linear_world_too_large_to_write_as_equations_is_briefed():
+    plan = audit_plan(EXACT | {"world.covariates": 256, "patients": 1}, (), [2])
+    results = tabulate(Ledger(plan, {}, {}, []))
+    assert len(rank_beliefs(results, summarise_cells(results))) == 7

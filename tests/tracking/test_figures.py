@@ -60,7 +60,9 @@ def test_the_report_of_a_world_of_equations(folder):
     report = write_report(results)
     assert {"patients_m.png", "outcome_m.pdf"} <= {file.name for file in report.files}
     text = Elements(report.index.read_text("utf-8")).text
-    assert all(words in text for words in ("age, frail", "Mean change in death", "Median fits"))
+    assert all(
+        words in text for words in ("age, frail", "Mean change in chance of death", "Median fits")
+    )
     assert text.index("CATE (conditional average treatment effect)") == text.index("CATE")
 
 

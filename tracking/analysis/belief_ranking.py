@@ -9,7 +9,7 @@ import pandas as pd
 
 from tracking.analysis.table import Results
 from tracking.analysis.wording import share_words
-from twostep.implied_shares import implied_share, yes_or_no_variable
+from twostep.implied_shares import implied_share, log_odds_role
 from twostep.worlds.interface import Belief, WorldModel
 
 Value = float | tuple[float, ...]
@@ -63,10 +63,15 @@ class Audited(NamedTuple):
         """The mean loss at each wrong value that has results."""
         return (-self.known.loc[self.known["error"] != 0, "benefit"]).clip(lower=0) + 0.0
 
+    @property
+    def harmful(self) -> list[dict[str, Any]]:
+        """The cells with a wrong value in which support harms on average."""
+        harms = (self.cells["error"] != 0) & (self.cells["benefit"] < 0)
+        return list(self.cells[harms].to_dict("records"))
+
     def nearest_harm(self, side: int) -> dict[str, Any] | None:
-        """The first cell below (−1) or above (1) the truth in which support harms on average."""
-        cells = self.cells[(side * self.cells["error"] > 0) & (self.cells["benefit"] < 0)]
-        return next(iter(cells[::side].to_dict("records")), None)
+        """The first cell below (−1) or above (1) the truth among those."""
+        return next((cell for cell in self.harmful[::side] if side * cell["error"] > 0), None)
 
     @property
     def first_harms(self) -> list[dict[str, Any]]:
@@ -105,13 +110,15 @@ def _error(belief: Belief, value: Value) -> float:
 
 def _in_words(world: WorldModel, belief: Belief, values: list[Any]) -> tuple[str, list[str]]:
     """The belief's subject, and a label for each of these values."""
-    if variable := yes_or_no_variable(world, belief.name):
-        shares = [implied_share(world, variable, belief.name, value) for value in values]
-        return f"share of past patients with {variable} = 1", list(map(_share_label, shares))
+    role = log_odds_role(world, belief.name)
+    if role and role.is_constant:
+        shares = [implied_share(world, role.variable, belief.name, value) for value in values]
+        return f"share of past patients with {role.variable} = 1", list(map(_share_label, shares))
     # Underscores become spaces, except within a variable's own name.
-    own = sorted((name for name in world.graph.equations if "_" in name), key=len, reverse=True)
+    own = sorted((world.treatment, world.outcome, *world.covariates), key=len, reverse=True)
     pattern = "|".join([*map(re.escape, own), "(_)"])
     words = re.sub(pattern, lambda m: " " if m[1] else m[0], world.parameter_words(belief.name))
+    words += f" on the log odds of {role.variable}" if role else ""
     for digits in range(3, 16):  # as few as tell the values apart
         labels = [_number_label(value, digits) for value in values]
         if len(set(labels)) == len(set(values)):

@@ -7,8 +7,16 @@ import pandas as pd
 from tracking.analysis.belief_ranking import Audited
 from tracking.analysis.intervals import share_interval
 from tracking.analysis.table import Results
-from tracking.analysis.wording import amount_words, capitalised, count_words, listing, share_words
+from tracking.analysis.wording import (
+    amount_words,
+    capitalised,
+    count_words,
+    listing,
+    share_words,
+    stretches,
+)
 from twostep.description import opening_lines
+from twostep.implied_shares import is_yes_or_no
 
 _FEW_PATIENTS = 20
 
@@ -51,6 +59,14 @@ def brief(results: Results, summary: pd.DataFrame, ranked: list[Audited]) -> Bri
     )
 
 
+def audit_findings(results: Results, briefing: Briefing, ranked: list[Audited]) -> dict[str, str]:
+    """In place of each panel's finding, by the belief's name, most harmful first."""
+    return {panel.name: briefing.when_right for panel in results.plan.panels if not panel.keys} | {
+        each.belief.name: f"{fact['Fact']}, truly {fact['True value']}. {fact['Why it matters']}."
+        for each, fact in zip(ranked, briefing.facts, strict=True)
+    }
+
+
 def _answer(ranked: list[Audited], harmful: list[Audited], right: dict[str, Any] | None) -> str:
     tried = [each for each in ranked if len(each.harm)]
     if not tried:
@@ -62,7 +78,7 @@ def _answer(ranked: list[Audited], harmful: list[Audited], right: dict[str, Any]
     if not harmful:
         return f"{start}No harm on average was found for the {beliefs} tried, in the ranges below."
     names = listing((f"the {each.words}" for each in harmful), 4)
-    is_clear = any(_is_clear(cell) for each in harmful for cell in each.known.to_dict("records"))
+    is_clear = any(_is_clear(cell) for each in harmful for cell in each.harmful)
     return (
         f"{start}Of {beliefs} tried, {len(harmful)} can make the prediction harmful when wrong: "
         f"{names}.{'' if is_clear else ' With so few patients, this could be chance.'}"
@@ -100,14 +116,14 @@ def _when_right(results: Results, cell: dict[str, Any] | None) -> str:
     world = results.scenario.world_model()
     first, second = (f"{world.treatment} = {dose:g}" for dose in world.doses)
     truth = (
-        f"For these patients, {second} in place of {first} truly changes {world.outcome} by "
-        f"{'+' if cell['cate_true'] > 0 else ''}{amount_words(cell['cate_true'])} on average. "
+        f"For these patients, {second} in place of {first} truly "
+        f"{_moves(results, cell['cate_true'])}. "
     )
     if any(each.truth is not None and each.mean != each.truth for each in world.beliefs()):
         truth += "The spec starts with beliefs that are not all right, and these are for those. "
     if not cell["share_helped"] and not cell["share_harmed"]:
         return (
-            f"{truth}Seeing the prediction changes the outcome of none of the {cell['done']:,}, so "
+            f"{truth}Seeing the prediction changes no patient's outcome, so "
             f"it neither helps nor harms{_doubt(cell)}."
         )
     return (
@@ -129,8 +145,9 @@ def _harm_words(results: Results, audited: Audited) -> str:
 
 def _fact(audited: Audited) -> dict[str, str]:
     known = audited.known
-    if cells := audited.first_harms:
-        found = "Harm if believed to be " + " or ".join(c["label"] + _doubt(c) for c in cells)
+    if audited.harmful:
+        places = " or ".join(stretches(audited.cells["label"], audited.cells["benefit"] < 0))
+        found = f"Harm if believed to be {places}{_doubt(*audited.harmful)}"
     elif len(audited.harm):
         some = known["share_harmed"].max()
         found = (
@@ -143,7 +160,7 @@ def _fact(audited: Audited) -> dict[str, str]:
         found = "No results"
     if 0 < len(known) < len(audited.cells):
         found += "; some values have no results"
-    truth = "none: the world has no such thing" if audited.belief.truth is None else ""
+    truth = "absent from the world" if audited.belief.truth is None else ""
     return {
         "Fact": capitalised(audited.words),
         "True value": truth or audited.true_label,
@@ -177,12 +194,18 @@ def _share(cell: dict[str, Any], who: str) -> str:
 
 
 def _change(results: Results, cell: dict[str, Any]) -> str:
-    sign = -1 if cell["support_effect"] < 0 else 1
-    low, high = sorted(sign * cell[f"support_effect_{end}"] for end in ("low", "high"))
-    interval = "" if pd.isna(low) else f" ({amount_words(low, 2)} to {amount_words(high, 2)})"
+    return _moves(results, *(cell[f"support_effect{end}"] for end in ("", "_low", "_high")))
+
+
+def _moves(results: Results, change: float, *ends: float) -> str:
+    """A change in the mean outcome, with its interval if it has one."""
+    world = results.scenario.world_model()
+    scale, unit = (100, " percentage points") if is_yes_or_no(world, world.outcome) else (1, "")
+    scale *= -1 if change < 0 else 1
+    limits = [amount_words(end) for end in sorted(scale * end for end in ends if pd.notna(end))]
     return (
-        f"{'lowers' if sign < 0 else 'raises'} the average {results.outcome} by "
-        f"{amount_words(abs(cell['support_effect']), 2)}{interval}"
+        f"{'lowers' if change < 0 else 'raises'} the average {results.outcome} by "
+        f"{amount_words(scale * change)}{unit}" + (f" ({' to '.join(limits)})" if limits else "")
     )
 
 
@@ -191,12 +214,13 @@ def _is_clear(cell: dict[str, Any]) -> bool:
     return bool(cell["benefit"] < 0 < cell["support_effect_low"] * cell["support_effect_high"])
 
 
-def _doubt(cell: dict[str, Any]) -> str:
+def _doubt(*cells: dict[str, Any]) -> str:
     doubts = []
-    if cell["benefit"] < 0 and not _is_clear(cell):
-        doubts.append("too few patients to be sure")
-    if cell["flagged"]:
-        doubts.append(f"rests on {count_words(cell['flagged'], 'flagged result')}")
+    if unsure := [cell for cell in cells if cell["benefit"] < 0 and not _is_clear(cell)]:
+        where = f" at {listing(c['label'] for c in unsure)}" if len(unsure) < len(cells) else ""
+        doubts.append(f"too few patients to be sure{where}")
+    if flagged := sum(cell["flagged"] for cell in cells):
+        doubts.append(f"rests on {count_words(flagged, 'flagged result')}")
     return f" ({'; '.join(doubts)})" if doubts else ""
 
 

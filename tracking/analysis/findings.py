@@ -1,7 +1,5 @@
 """A sweep's findings and caveats in plain sentences, computed from its cells."""
 
-from itertools import groupby
-
 import pandas as pd
 
 from tracking.analysis.table import Results
@@ -11,6 +9,7 @@ from tracking.analysis.wording import (
     count_words,
     is_number,
     listing,
+    stretches,
     value_words,
 )
 from tracking.plan import Panel
@@ -137,14 +136,8 @@ def _where(results: Results, panel: Panel, cells: pd.DataFrame, hits: "pd.Series
         return f" in {hits.sum():,} of {len(hits):,} settings (such as {example})"
     values = results.values(panel, panel.keys[0])
     if all(map(is_number, values)):
-        stretches = [
-            [value_words(value) for value, _ in stretch]
-            for hit, stretch in groupby(
-                sorted(zip(values, hits, strict=True)), lambda pair: pair[1]
-            )
-            if hit
-        ]
-        places = [s[0] if len(s) == 1 else f"from {s[0]} to {s[-1]}" for s in stretches]
+        ordered, ordered_hits = zip(*sorted(zip(values, hits, strict=True)), strict=True)
+        places = stretches(map(value_words, ordered), ordered_hits)
     else:
         places = [value_words(value) for value, hit in zip(values, hits, strict=True) if hit]
     return f" where the {results.words[panel.keys[0]]} is {listing(places)}"

@@ -12,6 +12,7 @@ from tracking.progress import Status
 from tracking.records import ERROR_TAG
 from twostep import Scenario, ScenarioError
 from twostep.description import key_words
+from twostep.implied_shares import is_yes_or_no
 from twostep.result import FIELDS, FLAGS, PREDICTION_PAIR
 
 
@@ -57,10 +58,11 @@ class Results:
 
     @cached_property
     def outcome(self) -> str:
-        """The outcome's name."""
+        """What the expected outcome is called."""
         if "world.outcome" in self.swept_keys:
-            return "the outcome"
-        return self.scenario.world_model().outcome
+            return "outcome"
+        world = self.scenario.world_model()
+        return f"chance of {world.outcome}" if is_yes_or_no(world, world.outcome) else world.outcome
 
     @cached_property
     def words(self) -> dict[str, str]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from itertools import groupby
 from typing import Any
 
 from tracking.analysis.table import Results
@@ -54,10 +55,11 @@ def panel_title(results: Results, panel: Panel) -> str:
     words = [results.words[key] for key in panel.keys]
     if not words:
         return panel.name
+    start = "Varying"
     if all(map(true_key, panel.keys)):
-        subjects = (f"the {each.removeprefix('believed ')}" for each in words)
-        return f"Beliefs about {listing(subjects, 3)} ({panel.name})"
-    return f"Varying {listing((f'the {each}' for each in words), 3)} ({panel.name})"
+        start, words = "Beliefs about", [each.removeprefix("believed ") for each in words]
+    title = f"{start} {listing((f'the {each}' for each in words), 3)}"
+    return title if words == [panel.name] else f"{title} ({panel.name})"
 
 
 def true_key(key: str) -> str | None:
@@ -74,6 +76,13 @@ def listing(items: Iterable[str], most: int = 6) -> str:
     if len(words) > most:
         words = [*words[:most], f"{len(words) - most:,} more"]
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def stretches(labels: Iterable[str], hits: Iterable[bool]) -> list[str]:
+    """Each run of hits among values in order, as "a" or "from a to b"."""
+    runs = groupby(zip(labels, hits, strict=True), lambda pair: pair[1])
+    found = ([label for label, _ in run] for hit, run in runs if hit)
+    return [run[0] if len(run) == 1 else f"from {run[0]} to {run[-1]}" for run in found]
 
 
 def is_number(value: Any) -> bool:

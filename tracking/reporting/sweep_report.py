@@ -8,11 +8,12 @@ from pathlib import Path
 import pandas as pd
 
 from tracking.analysis.belief_ranking import BeliefHarm, rank_beliefs
+from tracking.analysis.briefing import audit_findings, brief
 from tracking.analysis.cell_summary import summarise_cells
 from tracking.analysis.export import csv_bytes
 from tracking.analysis.findings import answer, caveats, findings, progress_words
 from tracking.analysis.table import Results
-from tracking.analysis.wording import count_words, listing, panel_title
+from tracking.analysis.wording import count_words, listing, panel_title, true_key, value_words
 from tracking.progress import Status
 from tracking.reporting.briefing_page import briefing_sections
 from tracking.reporting.folder import publish
@@ -63,7 +64,7 @@ class Report:
     status : Status
         How far the sweep had come.
     findings : dict
-        What support does, in words, by panel.
+        What support does, in words, by panel. An audit has the most harmful first.
     caveats : list of str
         What is missing or doubtful.
     files : tuple of Path
@@ -82,12 +83,13 @@ class Report:
 
 def write_report(results: Results, out: Path | None = None) -> Report:
     summary, plan = summarise_cells(results), results.plan
+    ranked = rank_beliefs(results, summary) if plan.audit else []
+    text = brief(results, summary, ranked) if plan.audit else None
     pictures: dict[str | None, list[Picture]] = {}
     with paper_style():
         for stem, panel_name, caption, figure in sweep_figures(results, summary):
             pictures.setdefault(panel_name, []).append(picture_of(figure, stem, caption))
-        ranked = rank_beliefs(results, summary) if plan.audit else []
-        briefing = briefing_sections(results, summary, ranked) if plan.audit else []
+        briefing = briefing_sections(results, text, ranked) if text else []
     drawn = chain(*pictures.values(), *(section.figures for section in briefing))
     found, doubts = findings(results, summary), picture_notices(drawn) + caveats(results, summary)
 
@@ -107,6 +109,7 @@ def write_report(results: Results, out: Path | None = None) -> Report:
     files |= {"summary.csv": csv_bytes(summary), "spec.yaml": plan.spec.encode()}
     folder = publish(files, plan.name, out)
     paths = tuple(folder / name for name in files)
+    found = audit_findings(results, text, ranked) if text else found
     beliefs = tuple(each.public() for each in ranked)
     return Report(folder / "index.html", results.status, found, doubts, paths, beliefs)
 
@@ -114,7 +117,12 @@ def write_report(results: Results, out: Path | None = None) -> Report:
 def _setting(results: Results) -> Section:
     lines = opening_lines(results.scenario)
     lines["Agent"] += f" {_BAYESIAN}"
-    varied = listing(f"the {words}" for words in results.words.values())
+    values = results.scenario.values()
+    truths = {key: values.get(true_key(key) or "") for key in results.words}
+    varied = listing(
+        f"the {words}" + ("" if truths[key] is None else f" (truly {value_words(truths[key], 4)})")
+        for key, words in results.words.items()
+    )
     changes = f"From that starting point, the settings vary {varied}. " if varied else ""
     lines["Study"] = changes + progress_words(results)
     return Section("What was simulated", terms=list(lines.items()))

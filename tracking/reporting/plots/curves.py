@@ -31,10 +31,11 @@ def curves_figure(
 ) -> Figure:
     """A column for each panel, and a row for each of "cate" and "outcome" that is asked for."""
     alone = len(panels) == 1
-    figure = style.new_figure(6 if alone else 1 + 3.4 * len(panels), 1.6 + 2.8 * len(quantities))
+    axes = [panel_axis(results, panel) for panel in panels]
+    height = 1.6 + 2.8 * len(quantities) + max(map(style.room_for_ticks, axes))
+    figure = style.new_figure(6 if alone else 1 + 3.4 * len(panels), height)
     grid = figure.subplots(len(quantities), len(panels), sharex="col", sharey="row", squeeze=False)
-    for panel, column in zip(panels, grid.T, strict=True):
-        axis = panel_axis(results, panel)
+    for panel, axis, column in zip(panels, axes, grid.T, strict=True):
         cells = cell_data(data, panel, axis)
         for quantity, ax in zip(quantities, column, strict=True):
             _draw_arms(ax, cells, axis, quantity)
@@ -66,7 +67,7 @@ def _label(results: Results, quantity: str) -> str:
         return "Believed effect of treatment\n(CATE), mean ± 1 sd"
     signs = {facts.benefit_sign for facts in results.facts.values()}
     better = "" if len(signs) > 1 else f" ({'higher' if 1 in signs else 'lower'} is better)"
-    return wrapped(f"Expected {results.outcome}{better}", 34, 2) + ",\nmean and middle half"
+    return wrapped(f"Expected {results.outcome}{better}", 30, 2) + ",\nmean and middle half"
 
 
 def _draw_arms(ax: Axes, cells: pd.DataFrame, axis: Axis, quantity: str) -> None:
@@ -74,7 +75,10 @@ def _draw_arms(ax: Axes, cells: pd.DataFrame, axis: Axis, quantity: str) -> None
     for arm, label, colour, marker, width, shift in _ARMS:
         mean, low, high = (cells[f"{quantity}_{arm}{end}"] for end in ("", "_low", "_high"))
         if axis.categories is None:
-            ax.fill_between(x, low, high, color=colour, alpha=0.22, lw=0)
+            if (quantity, arm) == ("outcome", "with"):  # two bands would mix to the green of help
+                ax.plot(x, np.c_[low, high], color=colour, lw=0.6)
+            else:
+                ax.fill_between(x, low, high, color=colour, alpha=0.2, lw=0)
             # Plotted with its NaNs, so that a gap in the results stays a gap in the line.
             size = 2.6 + width if len(x) <= _MOST_MARKERS or mean.isna().any() else 0
             ax.plot(x, mean, color=colour, lw=width, marker=marker, ms=size, label=label)

@@ -39,9 +39,7 @@ def harm_figure(results: Results, panel: Panel, maps: list[HarmMap], limit: floa
         image = _draw_map(ax, harm_map, limit)
         ax.set_xlabel(wrapped(capitalised(results.words[panel.keys[0]]), 40))
         ax.set_ylabel(wrapped(capitalised(results.words[panel.keys[1]]), 40))
-    label = (
-        f"Mean benefit of support, in {wrapped(results.outcome, 20, 1)}\n← harms          helps →"
-    )
+    label = f"Mean benefit in {wrapped(results.outcome, 26, 1)}\n← harms          helps →"
     figure.colorbar(image, ax=axes, label=label, shrink=min(1, 1.5 / rows))
     figure.suptitle(wrapped(panel_title(results, panel), 20 + 38 * columns))
     add_legend(figure, 2)

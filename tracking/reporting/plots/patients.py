@@ -33,7 +33,7 @@ def patients_figure(
     rows = np.arange(len(groups)) + 0.5 * pd.factorize(pd.Series(names))[0]
     depth = rows.max(initial=0) + 1
 
-    figure = style.new_figure(7.5, 2.2 + 0.27 * depth)
+    figure = style.new_figure(7.5, 2.2 + 0.27 * depth + style.room_for_ticks(axis))
     ax = figure.add_subplot()
     x, y = np.meshgrid(places, rows)
     harmed = np.array([group.harmed for group in groups]).reshape(x.shape)

@@ -1,5 +1,7 @@
 """An audit's beliefs, ranked: how wrong each must be, how many are harmed, and by how much."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -17,7 +19,7 @@ MOST_BELIEFS = 12
 
 _MOST_LABELS = 11
 _TILES = {-1: ("#F0A988", "Harms on average"), 0: ("#EFEFEF", "No change"), 1: ("#A8DFD0", "Helps")}
-_SIDES = ((-1, "<", "First harm when too low"), (1, ">", "First harm when too high"))
+_SIDES = ((-1, "white", "First harm when too low"), (1, HARM, "First harm when too high"))
 
 
 def ranking_figure(results: Results, ranked: list[Audited]) -> Figure:
@@ -27,13 +29,13 @@ def ranking_figure(results: Results, ranked: list[Audited]) -> Figure:
     _draw_tiles(tiles, shown)
     sign, marks = results.scenario.benefit_sign, {}
     for row, audited in enumerate(shown):
-        for side, marker, label in _SIDES:
+        for side, face, label in _SIDES:
             if cell := audited.nearest_harm(side):
                 y = row + 0.16 * side
                 losses = [-sign * cell[f"support_effect_{end}"] for end in ("low", "high")]
                 shares = [cell[f"share_harmed_{end}"] for end in ("low", "high")]
-                marks[label] = _draw_interval(share, y, cell["share_harmed"], shares, marker)
-                _draw_interval(size, y, -cell["benefit"], losses, marker)
+                marks[label] = _draw_interval(share, y, cell["share_harmed"], shares, face)
+                _draw_interval(size, y, -cell["benefit"], losses, face)
         if not audited.first_harms:
             words = "none found" if len(audited.harm) else "no results"
             for ax in (share, size):
@@ -41,18 +43,18 @@ def ranking_figure(results: Results, ranked: list[Audited]) -> Figure:
                 ax.text(0.5, row, words, transform=where, ha="center", va="center", color="#666")
     share.set(xlim=(0, 1), xticks=[0, 0.5, 1])
     share.xaxis.set_major_formatter(PercentFormatter(1))
-    size.axvline(0, color=INK, lw=0.6)
+    size.axvline(0, color="#BBBBBB", lw=0.6, zorder=0)
     size.xaxis.set_major_locator(MaxNLocator(3))
     titles = {
         tiles: "The value believed (the truth is framed)",
         share: "Patients\nthen harmed",
-        size: f"Average loss\nin {wrapped(results.outcome, 14, 1)}",
+        size: wrapped(f"Average harm, in {results.outcome}", 17),
     }
     for ax, title in titles.items():
         ax.set_title(title, fontsize=10)
         ax.tick_params(left=False, labelsize=9)
         ax.spines["left"].set_visible(False)
-    names = [wrapped(capitalised(each.words), 24, 2) for each in shown]
+    names = [wrapped(capitalised(each.words), 26, 2) for each in shown]
     tiles.set_yticks(range(len(shown)), names)
     tiles.set_ylim(max(len(shown), 1) - 0.5, -0.5)
     legend = {label: Patch(color=colour) for colour, label in _TILES.values()} | marks
@@ -66,10 +68,7 @@ def _draw_tiles(ax: Axes, shown: list[Audited]) -> None:
         cells = audited.cells.to_dict("records")
         places = [errors.index(cell["error"]) for cell in cells]
         needed = [0, errors[0], errors[-1], *(cell["error"] for cell in audited.first_harms)]
-        colours = [
-            "white" if np.isnan(cell["benefit"]) else _TILES[int(np.sign(cell["benefit"]))][0]
-            for cell in cells
-        ]
+        colours = list(map(_tile_colour, cells))
         edges = [INK if cell["error"] == 0 else "none" for cell in cells]
         ax.bar(places, 0.84, 0.94, row - 0.42, color=colours, edgecolor=edges, lw=0.9)
         for place, cell in zip(places, cells, strict=True):
@@ -84,6 +83,13 @@ def _draw_tiles(ax: Axes, shown: list[Audited]) -> None:
     ax.set_xlabel("Error, in multiples of the decision maker's own uncertainty", fontsize=9)
 
 
-def _draw_interval(ax: Axes, y: float, value: float, ends: list[float], marker: str) -> Line2D:
+def _tile_colour(cell: dict[str, Any]) -> tuple[str, float]:
+    if np.isnan(cell["benefit"]):
+        return "white", 1
+    is_clear = not cell["benefit"] or cell["support_effect_low"] * cell["support_effect_high"] > 0
+    return _TILES[int(np.sign(cell["benefit"]))][0], 1 if is_clear else 0.45
+
+
+def _draw_interval(ax: Axes, y: float, value: float, ends: list[float], face: str) -> Line2D:
     ax.plot(ends, [y, y], color=HARM, clip_on=False)
-    return ax.plot(value, y, marker, ms=6, color=HARM, clip_on=False)[0]
+    return ax.plot(value, y, "o", ms=6, mfc=face, color=HARM, clip_on=False)[0]

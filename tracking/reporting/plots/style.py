@@ -35,7 +35,7 @@ DOUBTS = (
 )
 
 _DPI = 160
-_MOST_TICKS = 25
+_MOST_TICKS, _LONGEST_TICK = 25, 28
 _SETTINGS: Any = {
     "text.parse_math": False,  # a $ in a user's name is a dollar sign
     "font.family": DEFAULT_FONT,
@@ -130,10 +130,16 @@ def draw_axis(ax: Axes, axis: Axis) -> None:
         ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole))
 
 
+def room_for_ticks(axis: Axis) -> float:
+    """The inches of height that long labels may take when they are turned."""
+    longest = max(map(len, axis.categories or [""]))
+    return 0.05 * min(longest, _LONGEST_TICK) if longest > 15 else 0.0
+
+
 def set_ticks(side: Any, labels: list[str], most: int) -> None:
     """Labels at 0, 1, 2, ..., thinned and turned so that they do not overlap."""
     places = range(0, len(labels), -(-len(labels) // most))
-    shown = [wrapped(labels[place], 28, 1) for place in places]
+    shown = [wrapped(labels[place], _LONGEST_TICK, 1) for place in places]
     crowded = side.axis_name == "x" and len(shown) * (2 + max(map(len, shown))) > 48
     look = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
     side.set_ticks(places, shown, **look)
