@@ -35,7 +35,7 @@ def of_full_plate(scenario: "Scenario") -> Iterator[tuple[str, str]]:
 
 def of_simulation(scenario: "Scenario") -> Iterator[tuple[str, str]]:
     world = scenario.world_model()
-    if scenario.predictor.n > MAX_SIMULATED_ROWS:
+    if not scenario.has_reduced_plate and scenario.predictor.n > MAX_SIMULATED_ROWS:
         yield "predictor.n", f"draws every row, and takes at most {MAX_SIMULATED_ROWS:,}"
     if len(world.covariates) > MAX_SIMULATED_COVARIATES:
         yield "world.covariates", f"takes at most {MAX_SIMULATED_COVARIATES} covariates"

@@ -24,6 +24,30 @@ class Law(NamedTuple):
     log_factor: Array
     """What the Gaussian's log density lacks there."""
 
+    @classmethod
+    def touching(
+        cls, observed: Array, slope: Array, covariance: Array, divergence: Array, log_scale: Tensor
+    ) -> "Law":
+        """From a saddlepoint: exp(log_scale − divergence) / √|covariance|, falling by `slope`."""
+        shift = np.vecdot(covariance, slope[:, None, :])
+        quadratic = np.vecdot(slope, shift) / 2
+        stretch = np.where(quadratic > 0.05, divergence / quadratic, 1.0)
+        lacking = len(observed) * np.log(stretch) / 2 + stretch * quadratic - divergence
+        mean = observed - stretch[:, None] * shift
+        return cls(mean, stretch[:, None, None] * covariance, log_scale + lacking)
+
+
+class Outcomes(NamedTuple):
+    """Each training row's outcome as a mixture: the chance of each case, and its arguments."""
+
+    distribution: Distribution
+    chances: list[Tensor]
+    given: list[list[Tensor]]
+
+    def mean(self) -> Tensor:
+        cases = zip(self.chances, self.given, strict=True)
+        return sum(chance * self.distribution.mean(given) for chance, given in cases)
+
 
 @dataclass(frozen=True)
 class Predictor(ABC):
@@ -47,19 +71,18 @@ class Predictor(ABC):
     ) -> Array:
         """Fit a model to each set, and predict: (sets, predictions)."""
 
+    def has_law(self, outcome: Distribution, at: Array) -> bool:
+        return False
+
     def law(
-        self,
-        features: Array,
-        outcome: Distribution,
-        given: list[Tensor],
-        at: Array,
-        observed: Array,
-    ) -> tuple[NDArray[np.bool_], Law] | None:
+        self, features: Array, outcomes: Outcomes, at: Array, observed: Array
+    ) -> tuple[NDArray[np.bool_], Law]:
         """Optional: the sets for which the outcomes' noise can be integrated out, and their law.
 
         This reaches predictions that no drawn training set would. Probabilities are in logits.
+        The outcomes have several cases only if there is one prediction.
         """
-        return None
+        raise NotImplementedError
 
     def problems(self, features: Array, outcome: Array) -> Iterator[Problem]:
         """What is wrong with the settings, given one training set from the world."""

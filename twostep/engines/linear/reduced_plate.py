@@ -85,6 +85,15 @@ def sample_fitted_models(
     return fit_from_plate(truth, n, plate)
 
 
+def draw_fitted_models(
+    worlds: Parameters, n: int, intercept: bool, rng: np.random.Generator
+) -> FittedModel:
+    """One fitted model from each of these worlds."""
+    draws, covariates = worlds.mu_x.shape
+    plate = sample_plate(covariates, n, intercept=intercept, draws=draws, seed=rng)
+    return fit_from_plate(worlds, n, plate)
+
+
 def require_reduced_plate(scenario: Scenario, function: str) -> None:
     if not scenario.has_reduced_plate:
         raise InputError(

@@ -33,7 +33,7 @@ def update(
             f"The simulation engine takes at most {MAX_PREDICTIONS} predictions at once, "
             f"not {len(seen.prediction)}. Give fewer patients."
         )
-    simulator = Simulator(scenario.world_model(), seen)
+    simulator = Simulator(scenario, seen)
     shape = (scenario.inference.chains, scenario.inference.draws)
     rounds = Rounds(simulator, rng) if simulator.dimension else None
     with quiet_single_threads(), np.errstate(all="ignore"):
@@ -68,7 +68,8 @@ def _refine(rounds: Rounds, effort: int, least_size: float) -> Estimate | None:
             return None
         found = rounds.estimate()
         shortfall = _shortfall(found, tolerance, least_size)
-        if shortfall <= 1 or fits > 0.95 * budget or not rounds_left:
+        hopeless = fits > budget / 4 and found.size < 20
+        if shortfall <= 1 or fits > 0.95 * budget or hopeless or not rounds_left:
             break
         if found.bias > 0.7 * found.effect.error:
             rounds.bandwidth *= 0.7

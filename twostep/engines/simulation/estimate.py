@@ -14,6 +14,9 @@ from twostep.engines.interface import EffectSummary
 from twostep.engines.simulation.kernel import Draws, Kernel, conditioned
 
 _LEAST_SIZE = 20  # with fewer effective draws, a correction is only noise
+# Widths to compare with, and how many chance variances a change may have. The narrow one is
+# noisy, but sees detail that the others smooth over.
+_RIVAL_KERNELS = ((1.6, 1), (0.5, 8))
 _UNCANCELLED = 0.25  # the share of the surrogate's own kernel bias that is taken to remain
 _UNREACHED = 0.1  # a place is unexplored if one simulation there would have this share of weight
 
@@ -39,11 +42,17 @@ def estimate(
     correction, influence = real.mean - twin.mean, real.influence - twin.influence
     bias = 0.0
     if kernel.root.size:
-        near, near_twin = (conditioned(d, kernel.narrowed(0.5)) for d in (simulated, imitated))
-        change = near.mean - near_twin.mean - correction
-        chance = near.influence - near_twin.influence - influence
-        # Bias grows with the square of the width, so halving it removes three quarters.
-        seen = max(0.0, change**2 - 2 * float(chance @ chance)) / 0.75**2
+        seen = 0.0
+        for factor, allowance in _RIVAL_KERNELS:
+            rival, its_twin = (
+                conditioned(d, kernel.narrowed(factor)) for d in (simulated, imitated)
+            )
+            change = rival.mean - its_twin.mean - correction
+            chance = rival.influence - its_twin.influence - influence
+            # Bias grows with the square of the width.
+            seen = max(
+                seen, (change**2 - allowance * float(chance @ chance)) / (factor**2 - 1) ** 2
+            )
         bias = np.sqrt(seen + (_UNCANCELLED * (conditioned(pool, kernel).mean - ideal.mean)) ** 2)
     unexplored = np.abs(ideal.influence[ideal.weights * pool_per_simulation > _UNREACHED]).sum()
     sampling = influence @ influence + ideal.influence @ ideal.influence

@@ -46,6 +46,12 @@ class Draws(NamedTuple):
     miss: Array
     covariance: Array
 
+    def in_units_of(self, variance: Array) -> "Draws":
+        """With each miss over its own sd, so that one kernel suits narrow and wide modes."""
+        log_weight = self.log_weight - self.miss.shape[1] * np.log(variance.ravel()) / 2
+        miss, covariance = self.miss / np.sqrt(variance[:, 0]), self.covariance / variance
+        return Draws(log_weight, self.effect, miss, covariance)
+
 
 class Conditioned(NamedTuple):
     mean: float

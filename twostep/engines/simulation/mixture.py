@@ -6,10 +6,11 @@ from typing import Self
 import numpy as np
 
 from twostep.arrays import Array
-from twostep.engines.simulation.weights import log_total
+from twostep.engines.simulation.weights import largest_power, log_total, normalised
 
 _BROAD_SHARE = 0.15
-_LEAST_SHARE = 0.04
+_LEAST_SHARE = 0.05
+_MOST_PEAKS = 4
 
 
 class Mixture:
@@ -44,6 +45,20 @@ class Mixture:
         for _ in range(steps):
             logs = mixture._log_parts(points)[0]
             mixture = self._from_claims(points, np.exp(logs - log_total(logs)) * weights)
+        return mixture
+
+    def with_peaks(self, peaks: Array, precisions: Array) -> "Mixture":
+        """With a component for each peak that none is near yet."""
+        mixture, most = self, len(self.shares) + _MOST_PEAKS
+        for peak, precision in zip(peaks, precisions, strict=True):
+            gaps = mixture.means - peak
+            near = np.vecdot(gaps @ precision, gaps).min() < 2 * len(peak) + 9
+            if not near and len(mixture.shares) < most:
+                mixture = Mixture(
+                    np.append(mixture.shares, _LEAST_SHARE),
+                    np.vstack([mixture.means, peak]),
+                    np.concatenate([mixture.covariances, 1.5 * np.linalg.inv(precision)[None]]),
+                )
         return mixture
 
     def defensive(self) -> "Mixture":
@@ -83,14 +98,26 @@ class Mixture:
 
     @classmethod
     def _from_claims(cls, points: Array, claims: Array) -> Self:
-        claims = claims[claims.sum(axis=1) > 1e-9 * claims.sum()]
+        claims = claims[claims.sum(axis=1) > 1e-11 * claims.sum()]
         shares = claims.sum(axis=1)
         claims = claims / shares[:, None]
+        for index in np.flatnonzero(
+            np.vecdot(claims, claims) > 1 / (least := 10 + 3 * points.shape[1])
+        ):
+            # A few heavy points say which way a component should move, but not its shape.
+            with np.errstate(divide="ignore"):
+                logs = np.log(claims[index])
+            claims[index] = normalised(
+                largest_power(logs, min(least, (logs > -np.inf).sum() / 2)) * logs
+            )
         means = claims @ points
         centred = points.T - means[..., None]
         own = (centred * claims[:, None, :]) @ centred.mT
         # A component that rests on few points borrows its shape from the others.
         dimension, size = points.shape[1], 1 / np.vecdot(claims, claims)[:, None, None]
-        pooled, borrowed = np.average(own, axis=0, weights=shares), dimension / (dimension + size)
+        pooled, borrowed = (
+            np.average(own, axis=0, weights=shares),
+            (dimension / (dimension + size)) ** 2,
+        )
         floor = (1e-12 + 1e-9 * np.trace(own, axis1=1, axis2=2).max()) * np.eye(dimension)
         return cls(shares, means, (1 - borrowed) * own + borrowed * pooled + floor)

@@ -19,6 +19,7 @@ from twostep.engines.simulation.weights import (
     log_total,
     normalised,
     resample,
+    whitened,
 )
 from twostep.predictors.interface import Law
 from twostep.worlds.equations.priors import draw_scores, is_allowed
@@ -26,7 +27,7 @@ from twostep.worlds.equations.priors import draw_scores, is_allowed
 _PILOT = 32
 _POOL_STEP = 4096
 _MOST_POOL_STEPS = 24
-_BLIND_SHARE = 0.1  # of a batch, placed without the surrogate's advice
+_BLIND_SHARE = 0.15  # of a batch, placed without the surrogate's advice
 _ATOM_SHARE = 0.02  # a prediction that this share of the fits give is an atom
 
 
@@ -48,7 +49,7 @@ class Rounds:
         self.simulator, self._rng = simulator, rng
         dimension, count = simulator.dimension, len(simulator.noise)
         self.scores = np.zeros((0, dimension))
-        self.bandwidth = 0.8
+        self.bandwidth = 1.1
         """The kernel's width, as a share of the simulations' scatter."""
         self._law = Law(np.zeros((0, count)), np.zeros((0, count, count)), np.zeros(0))
         self._rates: list[Callable[[Array, Array], Array]] = []
@@ -75,7 +76,7 @@ class Rounds:
         relevance = np.exp(lately).clip(1e-3, 1)
         self._surrogate = Surrogate(self.scores, self._law, relevance, simulator.noise)
         simulator.tune(self._typical)
-        mixture = cover(self._log_posterior, self._reach, self._rng)
+        mixture = cover(self._landscape, self._reach, self._rng)
         if mixture is None:
             return False
         self._reach = np.maximum(self._reach, np.abs(mixture.means).max(axis=0) / 1.5)
@@ -98,16 +99,14 @@ class Rounds:
         )
         belief = conditioned(pool.draws, kernel.narrowed(0))
         # The square root of a simulation's expected squared weight has twice the scatter.
-        varying, fixed = (
-            2 * surrogate.scatter + surrogate.within,
-            simulator.noise + kernel.covariance,
-        )
+        spread = 2 * surrogate.scatter + surrogate.within + kernel.covariance
 
         def log_worth(scores: Array, log_prior_and_effect: Array) -> Array:
             log_prior, effect = log_prior_and_effect
-            covariance = surrogate.scale(scores) * varying + fixed
+            scale = surrogate.scale(scores)
+            miss = surrogate.mean(scores) - np.sqrt(scale[:, 0]) * kernel.centre
             stake = np.log1p((effect - belief.mean) ** 2 / (belief.variance + 1e-300)) / 2
-            fit = log_gaussian(surrogate.mean(scores) - kernel.centre, covariance)
+            fit = log_gaussian(miss, scale * spread + simulator.noise)
             return np.asarray(log_prior + fit + np.nan_to_num(stake))
 
         known = np.array([pool.draws.log_weight + pool.log_rate, pool.draws.effect])
@@ -128,13 +127,14 @@ class Rounds:
 
     def estimate(self) -> Estimate:
         simulated = self._simulated()
-        imitated = self._imitation(self.scores, self._log_weight, simulated.effect)
+        held_out = self._surrogate.held_out
+        imitated = self._imitation(self.scores, self._log_weight, simulated.effect, held_out)
         pool = self._pool
         known = np.array([pool.draws.log_weight + pool.log_rate, pool.draws.effect])
         log_rate = log_total(np.array([rate(pool.scores, known) for rate in self._rates]))
         found = estimate(
             simulated,
-            imitated._replace(miss=self._surrogate.held_out),
+            imitated,
             pool.draws,
             np.exp(np.minimum(pool.log_rate - log_rate, 100)),
             self._kernel,
@@ -173,9 +173,10 @@ class Rounds:
         if self._kernel.root.size:  # an atom nearby says nothing about the density at 0
             log_weight = np.where(self._atoms(), -np.inf, log_weight)
         effect = self.simulator.effect(self.scores)
-        return Draws(
+        draws = Draws(
             log_weight, effect, self._law.mean, self._law.covariance + self.simulator.noise
         )
+        return draws.in_units_of(self._surrogate.scale(self.scores))
 
     def _atoms(self) -> Array:
         _, group, counts = np.unique(
@@ -189,19 +190,25 @@ class Rounds:
         pool, surrogate, noise = self._pool.draws, self._surrogate, self.simulator.noise
         pull = np.vecdot(inverse(pool.covariance), pool.miss[:, None, :])
         scale = np.exp(weights @ np.log(surrogate.scale(self._pool.scores).ravel()))
-        wanted = self.bandwidth**2 * scale * surrogate.scatter
-        kernel = Kernel.topping_up(wanted, scale * surrogate.within + noise, weights @ pull)
+        wanted = self.bandwidth**2 * surrogate.scatter
+        kernel = Kernel.topping_up(wanted, surrogate.within + noise / scale, weights @ pull)
         hits = (self._law.mean**2 < 9 * noise.diagonal()).all(axis=1)
         return kernel.narrowed(0) if (hits & self._atoms()).any() else kernel
 
-    def _imitation(self, scores: Array, log_weight: Array, effect: Array) -> Draws:
-        surrogate = self._surrogate
-        covariance = surrogate.scale(scores) * (surrogate.scatter + surrogate.within)
-        return Draws(log_weight, effect, surrogate.mean(scores), covariance + self.simulator.noise)
+    def _imitation(
+        self, scores: Array, log_weight: Array, effect: Array, miss: Array | None = None
+    ) -> Draws:
+        surrogate, scale = self._surrogate, self._surrogate.scale(scores)
+        covariance = scale * (surrogate.scatter + surrogate.within) + self.simulator.noise
+        miss = surrogate.mean(scores) if miss is None else miss
+        return Draws(log_weight, effect, miss, covariance).in_units_of(scale)
 
-    def _log_posterior(self, scores: Array) -> Array:
-        draws = self._imitation(scores, self.simulator.log_prior(scores), np.zeros(0))
-        return draws.log_weight + log_gaussian(draws.miss, draws.covariance)
+    def _landscape(self, scores: Array) -> tuple[Array, Array]:
+        surrogate, noise = self._surrogate, self.simulator.noise
+        miss, spread = surrogate.mean(scores), surrogate.scatter + surrogate.within
+        white, log_det = whitened(miss, surrogate.scale(scores).ravel(), spread, noise)
+        height = self.simulator.log_prior(scores) - (np.vecdot(white, white) + log_det) / 2
+        return np.where(np.isnan(height), -np.inf, height), white
 
     def _draw_pool(self, mixture: Mixture, size: float) -> Pool:
         parts, logs = [], []

@@ -6,6 +6,7 @@ import numpy as np
 
 from twostep.arrays import Array
 from twostep.engines.simulation.mixture import Mixture
+from twostep.engines.simulation.peaks import Landscape, peaks
 from twostep.engines.simulation.weights import effective_size, largest_power, normalised, resample
 
 LogDensity = Callable[[Array], Array]
@@ -16,11 +17,15 @@ _MOST_TEMPERATURES = 60
 _MOST_REFITS = 6
 
 
-def cover(log_density: LogDensity, reach: Array, rng: np.random.Generator) -> Mixture | None:
+def cover(landscape: Landscape, reach: Array, rng: np.random.Generator) -> Mixture | None:
     """A mixture close to the density, or None if that seems to be 0 everywhere.
 
     The search starts from a centred Gaussian with the sds `reach`.
     """
+
+    def log_density(scores: Array) -> Array:
+        return landscape(scores)[0]
+
     dimension = len(reach)
     # A flattened density keeps the minor modes that resampling would lose.
     flattening = 1 - 0.5 * min(1, 7 / dimension)
@@ -30,6 +35,7 @@ def cover(log_density: LogDensity, reach: Array, rng: np.random.Generator) -> Mi
     components = 6 if dimension <= 10 else 3 if dimension <= 25 else 2
     mixture = Mixture.around(particles, components, rng)
     mixture = mixture.refitted(particles, np.ones(len(particles)), 4)
+    mixture = mixture.with_peaks(*peaks(landscape, reach, rng))
     count, reached = max(2048, 200 * dimension), 0.0
     for _ in range(_MOST_REFITS):
         proposal = mixture.defensive()
@@ -38,9 +44,8 @@ def cover(log_density: LogDensity, reach: Array, rng: np.random.Generator) -> Mi
         if not np.isfinite(log_weights).any():
             break
         size = effective_size(normalised(log_weights))
-        power = largest_power(log_weights, count / 16)
-        mixture = mixture.refitted(points, normalised(power * log_weights), 2)
-        if size > count / 4 or (power == 1 and size < 1.2 * reached):
+        mixture = mixture.refitted(points, normalised(log_weights), 2)
+        if reached and (size > count / 4 or count / 16 < size < 1.2 * reached):
             break
         reached = size
     return mixture

@@ -3,16 +3,21 @@
 import os
 from concurrent.futures import ThreadPoolExecutor
 
+from contextlib import suppress
+
 import numpy as np
+from twostep.engines.simulation.marginal import Marginal
 
 from twostep.arrays import Array
 from twostep.engines.limits import THREADS_VARIABLE
-from twostep.observations import Observations
+from twostep.engines.linear.reduced_plate import draw_fitted_models
+from twostep.observations import MAX_EXPLICIT_ROWS, Observations
 from twostep.predictors.interface import Law
+from twostep.scenario import Scenario
 from twostep.training import draw_inputs, fit_and_predict, points_of, thread_pools
 from twostep.worlds.equations.integration import Conditional
 from twostep.worlds.equations.priors import is_allowed
-from twostep.worlds.interface import WorldModel
+from twostep.worlds.linear.historical_model import Parameters
 
 _CHUNK_ROWS = 2**15  # a chunk's arrays then stay in the processor's cache
 _MOST_CHUNK_SETS = 32
@@ -22,7 +27,9 @@ _MOST_RELATIVE_NOISE = 0.15  # beyond it, the noise on a probability is far from
 class Simulator:
     """A miss is a simulated prediction less the observed one, in logits where that suits."""
 
-    def __init__(self, world: WorldModel, seen: Observations) -> None:
+    def __init__(self, scenario: Scenario, seen: Observations) -> None:
+        world, self._rows = scenario.world_model(), scenario.predictor.n
+        self._reduced = scenario.has_reduced_plate and self._rows > MAX_EXPLICIT_ROWS
         self.world, self.mind, self.x = world, world.mind, seen.x[0]
         self.dimension = len(self.mind.uncertain)
         self._at = points_of(world, seen.x)
@@ -38,6 +45,9 @@ class Simulator:
             self._observed, sd = _in_logits(observed, noise)
         self.noise = np.diag(np.maximum(sd, 1e-10 * (1e-3 + np.abs(self._observed))) ** 2)
         """The covariance of the noise that the agent assumes on the predictions."""
+        outcome, self._marginal = self.mind.graph.equations[world.outcome].distribution, None
+        if self._logits == self._probabilities and world.predictor.has_law(outcome, self._at):
+            self._marginal = Marginal(world, summing=len(self._at) == 1)
 
     def tune(self, scores: Array) -> None:
         """Suit the integration over hidden variables to these typical z-scores."""
@@ -66,7 +76,8 @@ class Simulator:
 
     def misses(self, scores: Array, rng: np.random.Generator) -> Law:
         """One training set for each row. Chunks have their own seeds, so threads change nothing."""
-        size = int(np.clip(_CHUNK_ROWS // self.world.values["predictor.n"], 1, _MOST_CHUNK_SETS))
+        size = int(np.clip(_CHUNK_ROWS // self._rows, 1, _MOST_CHUNK_SETS))
+        size = len(scores) if self._reduced else size
         chunks = [scores[start : start + size] for start in range(0, len(scores), size)]
         jobs = (chunks, rng.spawn(len(chunks)))
         threads = int(os.environ.get(THREADS_VARIABLE) or min(4, os.cpu_count() or 1))
@@ -83,21 +94,20 @@ class Simulator:
 
     def _chunk(self, scores: Array, rng: np.random.Generator) -> Law:
         world, graph, sets, count = self.world, self.mind.graph, len(scores), len(self._at)
-        rows, features = draw_inputs(world, graph, self.mind.parameters(scores), sets, rng)
         law = Law(np.zeros((sets, count)), np.zeros((sets, count, count)), np.zeros(sets))
+        if self._reduced:
+            draws = Parameters(**world.named_draws(scores, (sets,)))
+            models = draw_fitted_models(draws, self._rows, world.predictor.intercept, rng)
+            fitted = models.intercept[:, None] + models.slopes @ self._at.T
+            return law._replace(mean=fitted - self._observed)
+        rows, features = draw_inputs(world, graph, self.mind.parameters(scores), sets, rng)
         left = np.ones(sets, dtype=bool)
         with np.errstate(all="ignore"):
-            if world.outcome not in rows and self._logits == self._probabilities:
-                outcome = graph.equations[world.outcome]
-                given = [
-                    np.broadcast_to(v, features.shape[::2]) for v in outcome.given_in_range(rows)
-                ]
-                if np.isfinite(features.sum() + given[0].sum() + given[-1].sum()) and (
-                    found := world.predictor.law(
-                        features, outcome.distribution, given, self._at, self._observed
-                    )
-                ):
-                    left, law = ~found[0], found[1]
+            if self._marginal and world.outcome not in rows:
+                outcomes = self._marginal.outcomes(rows)
+                with suppress(np.linalg.LinAlgError):
+                    regular, law = world.predictor.law(features, outcomes, self._at, self._observed)
+                    left = ~(regular & np.isfinite(law.mean.sum(axis=1) + law.log_factor))
             if left.any():
                 rows = {name: v[left] if np.ndim(v) else v for name, v in rows.items()}
                 fitted = fit_and_predict(world, graph, rows, features[left], self._at, rng)

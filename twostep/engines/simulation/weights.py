@@ -56,3 +56,11 @@ def log_gaussian(miss: Array, covariance: Array) -> Array:
         square = np.vecdot(miss, np.vecdot(inverse(covariance), miss[:, None, :]))
         log_det = np.linalg.slogdet(covariance)[1]
     return np.where(np.isnan(square + log_det), -np.inf, -(square + log_det) / 2)
+
+
+def whitened(miss: Array, scale: Array, spread: Array, noise: Array) -> tuple[Array, Array]:
+    """Misses whose covariances are scale × spread + noise, and the log determinants of those."""
+    whiten = np.linalg.inv(np.linalg.cholesky(spread + noise + 1e-12 * np.diag(spread.diagonal())))
+    shares, directions = np.linalg.eigh(whiten @ spread @ whiten.T)
+    variances = 1 + (scale[:, None] - 1) * shares.clip(0, 1)
+    return miss @ whiten.T @ directions / np.sqrt(variances), np.log(variances).sum(axis=1)

@@ -11,6 +11,8 @@ from twostep.arrays import Tensor
 
 Shape = tuple[int, ...]
 
+ANY, POSITIVE, _NOT_NEGATIVE = (-np.inf, np.inf), (1e-300, np.inf), (0.0, np.inf)
+
 
 class Distribution(ABC):
     """Each method takes the equation's arguments as a list of arrays that broadcast."""
@@ -23,6 +25,7 @@ class Distribution(ABC):
     """False if `allows` can refuse arguments that each lie in their range."""
     rule = ""
     """What `allows` asks, for a user who broke it."""
+    support: tuple[float, float] = ANY
     continuous = True
 
     def range_of(self, position: int) -> tuple[float, float]:
@@ -39,6 +42,10 @@ class Distribution(ABC):
         """How many values it takes, if those are 0, 1, ... up to a limit."""
         return None
 
+    def chances(self, given: list[Tensor]) -> list[Tensor]:
+        """Of each of its `levels`."""
+        return [np.exp(self.log_density(given, k)) for k in range(self.levels(len(given)) or 0)]
+
     def draw(self, given: list[Tensor], shape: Shape, rng: np.random.Generator) -> Tensor:
         return self.quantile(given, rng.standard_normal(shape))
 
@@ -51,9 +58,6 @@ class Distribution(ABC):
 
     @abstractmethod
     def mean(self, given: list[Tensor]) -> Tensor: ...
-
-
-ANY, _NOT_NEGATIVE = (-np.inf, np.inf), (0.0, np.inf)
 
 
 class Exactly(Distribution):
@@ -97,6 +101,8 @@ class Normal(Distribution):
 
 
 class LogNormal(Normal):
+    support = POSITIVE
+
     def quantile(self, given: list[Tensor], score: Tensor) -> Tensor:
         return np.exp(super().quantile(given, score))
 
@@ -130,11 +136,15 @@ class Uniform(Distribution):
 class Bernoulli(Distribution):
     arguments = ("p",)
     ranges = ((0.0, 1.0),)
+    support = (0.0, 1.0)
     rule = "a probability must lie in [0, 1]. Change the parameters, or wrap it in logistic()"
     continuous = False
 
     def levels(self, argument_count: int) -> int:
         return 2
+
+    def chances(self, given: list[Tensor]) -> list[Tensor]:
+        return [1 - given[0], given[0]]
 
     def draw(self, given: list[Tensor], shape: Shape, rng: np.random.Generator) -> Tensor:
         return (rng.random(shape) < given[0]).astype(float)
@@ -152,6 +162,7 @@ class Bernoulli(Distribution):
 class Categorical(Distribution):
     arguments = ("w0", "w1", "...")
     ranges = (_NOT_NEGATIVE,)
+    support = _NOT_NEGATIVE
     rule = "its weights cannot be negative or all 0. Change the parameters, or wrap them in exp()"
     continuous = False
 
@@ -176,6 +187,7 @@ class Categorical(Distribution):
 class Poisson(Distribution):
     arguments = ("rate",)
     ranges = (_NOT_NEGATIVE,)
+    support = _NOT_NEGATIVE
     rule = "its rate cannot be negative. Change the parameters, or wrap the rate in exp()"
     continuous = False
 

@@ -83,19 +83,6 @@ def names_in(expression: Expression, *, compared: bool = True) -> Iterator[Name]
             yield from names_in(argument, compared=compared)
 
 
-def is_total(expression: Expression) -> bool:
-    """Whether it is sure to be defined, whatever the values of its names."""
-    if not isinstance(expression, Call):
-        return True
-    function, last = expression.function, expression.arguments[-1]
-    partial = (
-        function in ("log", "sqrt")
-        or (function == "/" and not (isinstance(last, float) and last != 0))
-        or (function == "**" and not (isinstance(last, float) and last.is_integer()))
-    )
-    return not partial and all(map(is_total, expression.arguments))
-
-
 def degree(expression: Expression, degrees: Mapping[str, int]) -> int:
     """0 if constant in some quantity, 1 if affine in it, else 2, given each name's degree."""
     if not isinstance(expression, Call):

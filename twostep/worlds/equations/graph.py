@@ -7,14 +7,13 @@ from graphlib import TopologicalSorter
 import numpy as np
 
 from twostep.arrays import Array, Tensor
-from twostep.worlds.equations.distributions import ANY, DISTRIBUTIONS, Shape
-from twostep.worlds.equations.expressions import Call, is_total, names_in
+from twostep.worlds.equations.distributions import DISTRIBUTIONS, Shape
+from twostep.worlds.equations.expressions import names_in
+from twostep.worlds.equations.bounds import Interval, bounds
 from twostep.worlds.equations.parser import Equation, parse
 
 PROBES = 64  # fixed patients, on whom a prior is cut to where the equations are defined
 PILOT = 4096  # those on whom the true world is checked
-
-_RANGES = {"logistic": (0, 1), "exp": (0, np.inf), "abs": (0, np.inf)}
 
 
 class Graph:
@@ -87,8 +86,8 @@ class Graph:
         plain, varying = self._fragile
         with np.errstate(all="ignore"):
             for equation in plain:
-                # An argument that varies between patients is in range here, so any value serves.
-                given = equation.given(dict.fromkeys(self.equations, 0.0) | dict(known))
+                # An argument that varies between patients is in range here, so any patient serves.
+                given = equation.given(dict.fromkeys(self.equations, 1.0) | dict(known))
                 defined = defined & np.atleast_1d(equation.distribution.allows(given)).all(axis=-1)
         for name, given, _ in self.probe(known, PROBES, self.ancestry(varying)):
             allowed = self.equations[name].distribution.allows(given)
@@ -107,11 +106,12 @@ class Graph:
     def _fragile(self) -> tuple[list[Equation], list[str]]:
         """The equations that parameters alone can break, and those that need patients to tell."""
         plain, varying = [], []
+        supports = {name: each.distribution.support for name, each in self.equations.items()}
         for name, equation in self.equations.items():
             risks = [
                 argument
                 for position, argument in enumerate(equation.arguments)
-                if not is_total(argument) or not _stays_in_range(equation, position)
+                if not _stays_in_range(equation, position, supports)
             ]
             if any(used.name in self.equations for risk in risks for used in names_in(risk)):
                 varying.append(name)
@@ -120,12 +120,12 @@ class Graph:
         return plain, varying
 
 
-def _stays_in_range(equation: Equation, position: int) -> bool:
-    argument, (low, high) = equation.arguments[position], equation.distribution.range_of(position)
-    least, most = _RANGES.get(argument.function, ANY) if isinstance(argument, Call) else ANY
-    if isinstance(argument, float):
-        least = most = argument
-    return equation.distribution.independent_ranges and low <= least and most <= high
+def _stays_in_range(equation: Equation, position: int, supports: Mapping[str, Interval]) -> bool:
+    found = bounds(equation.arguments[position], supports)
+    if found is None or not equation.distribution.independent_ranges:
+        return False
+    low, high = equation.distribution.range_of(position)
+    return low <= found[0] and found[1] <= high
 
 
 @lru_cache(maxsize=8)
