@@ -1,4 +1,5 @@
 from .belief_update import posterior as posterior
+from .engines.linear.readable_model import pymc_model as pymc_model
 from .engines.linear.reduced_plate import Plate as Plate
 from .engines.linear.reduced_plate import sample_fitted_models as sample_fitted_models
 from .engines.linear.reduced_plate import sample_plate as sample_plate

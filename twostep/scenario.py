@@ -36,9 +36,6 @@ from twostep.worlds.equations.world import EquationModel
 from twostep.worlds.interface import WorldModel, resolved
 from twostep.worlds.linear.world import LinearModel
 
-KEYS = tuple(key for key in LINEAR_KEYS.defaults if key not in LATER_KEYS)
-checked_value = LINEAR_KEYS.check
-
 _S = TypeVar("_S", bound=Section)
 
 

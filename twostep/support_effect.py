@@ -24,11 +24,30 @@ def simulate(
     patient: int = 0,
     effort: int = 0,
 ) -> Result:
-    """Simulate one patient. What is not given is drawn from the world.
+    """Simulate one patient's dose and outcome, with the prediction and without it.
 
-    `patient` picks one of the seed's patients, as a sweep does. Each step of `effort` gives a
-    sampler four times the tuning and draws, and lets `exact` refine further.
+    Parameters
+    ----------
+    scenario : Scenario, optional
+        The paper's by default.
+    x : array_like, optional
+        One value for each covariate, in the order of the equations. By default it is drawn.
+    prediction : float or pair of floats, optional
+        What the agent sees: a pair if the predictor takes the treatment. By default, that of a
+        model fitted to a training set from the world.
+    seed : int
+    patient : int
+        Which of the seed's patients to draw, as a sweep numbers them.
+    effort : int
+        Each step gives the engine four times the work.
 
+    Returns
+    -------
+    Result
+        Look at `converged` and `close_call` before you trust `dose_with`.
+
+    Examples
+    --------
     >>> agent = {"agent.mu_a.mean": 20, "inference.engine": "exact"}
     >>> result = simulate(Scenario().with_values(agent), x=80, prediction=15.78)
     >>> result.dose_without, result.dose_with, result.support_effect

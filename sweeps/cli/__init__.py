@@ -14,6 +14,7 @@ import typer
 from sweeps.cli import auditing, browsing, fitting, running, science, serving
 from sweeps.notices import show_notices
 from tracking.errors import StoreError
+from twostep.caches import redirect_if_home_is_read_only
 from twostep.errors import InputError
 from twostep.version import __version__
 
@@ -27,6 +28,7 @@ app = typer.Typer(
 
 
 def main() -> None:
+    redirect_if_home_is_read_only()
     show_notices()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if hasattr(sys.stdout, "reconfigure"):

@@ -14,11 +14,14 @@ from twostep.errors import InputError
 def simulate(
     spec: Annotated[str | None, Argument(help=f"{p.SPEC_HELP} Its panels are left out.")] = None,
     x: p.X = None,
-    prediction: p.Prediction = None,
+    prediction: Annotated[
+        str | None,
+        Option(help="The prediction, or a pair as A,B: one for each dose. Default: the model's."),
+    ] = None,
     overrides: p.Overrides = None,
     seed: Annotated[int | None, Option(min=0, help="Default: the spec's.")] = None,
     patient: Annotated[int, Option(min=0, help="Which of the spec's patients.")] = 0,
-    effort: Annotated[int, Option(min=0, max=6, help="Each step: 4 times the sampling.")] = 0,
+    effort: Annotated[int, Option(min=0, max=6, help="Each step: 4 times the work.")] = 0,
     plot: Annotated[
         Path | None, Option(metavar="FILE", help="Draw the belief before and after.")
     ] = None,
@@ -40,7 +43,12 @@ def simulate(
         from tracking.reporting.plots.belief import check_figure_path, plot_belief
 
         check_figure_path(plot)
-    arguments = (scenario, covariates, prediction, plan.seed if seed is None else seed)
+    arguments = (
+        scenario,
+        covariates,
+        _predictions(prediction),
+        plan.seed if seed is None else seed,
+    )
     result = twostep.simulate(*arguments, patient=patient, effort=effort)
     if json:
         output.print_json(result.as_dict())
@@ -49,10 +57,21 @@ def simulate(
 
         output.print_table([(name, value_words(value)) for name, value in result.as_dict().items()])
     if not result.converged:
-        print("This result did not converge. Try --effort 1, or another engine.", file=sys.stderr)
+        print(f"This result did not converge. Try --effort {effort + 1}.", file=sys.stderr)
     if plot:
         plot_belief(scenario, twostep.posterior(*arguments, patient=patient, effort=effort), plot)
         print(f"Figure: {plot}", file=sys.stderr)
+
+
+def _predictions(text: str | None) -> list[float] | None:
+    if text is None:
+        return None
+    try:
+        return [float(word) for word in text.strip("[] ").split(",")]
+    except ValueError:
+        raise InputError(
+            f"--prediction is {text!r:.60}. Give a number, or a pair such as 0.4,0.55."
+        ) from None
 
 
 def boundary(

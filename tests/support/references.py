@@ -17,3 +17,8 @@ def grid_cases():
             | {name: float(value) for name, value in row.items()}
             for row in csv.DictReader(file)
         ]
+
+
+def equation_cases():
+    lines = (FOLDER / "equation_worlds.jsonl").read_text().splitlines()
+    return [case | {"set": case["spec"]} for case in map(json.loads, lines)]

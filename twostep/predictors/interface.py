@@ -80,7 +80,6 @@ class Predictor(ABC):
         """Optional: the sets for which the outcomes' noise can be integrated out, and their law.
 
         This reaches predictions that no drawn training set would. Probabilities are in logits.
-        The outcomes have several cases only if there is one prediction.
         """
         raise NotImplementedError
 

@@ -6,7 +6,9 @@ from numpy.typing import NDArray
 from twostep.arrays import Array, Tensor
 from twostep.predictors.design import gram, standardised
 from twostep.predictors.interface import Law, Outcomes, Predictor
-from twostep.worlds.equations.distributions import DISTRIBUTIONS, Distribution
+from twostep.worlds.equations.distributions import Distribution
+
+_MOST_CORRECTION = 0.6
 
 
 class LeastSquares(Predictor):
@@ -20,7 +22,7 @@ class LeastSquares(Predictor):
         return np.asarray(np.vecdot(self._row_weights(features, at), outcome[:, None, :]))
 
     def has_law(self, outcome: Distribution, at: Array) -> bool:
-        return outcome is DISTRIBUTIONS["normal"]
+        return outcome.has_moments
 
     def law(
         self, features: Array, outcomes: Outcomes, at: Array, observed: Array
@@ -31,22 +33,29 @@ class LeastSquares(Predictor):
             np.broadcast_to(part, features.shape[::2])[:, None] for part in _cumulants(outcomes)
         )
         centre, covariance = np.vecdot(weights, mean), (weights * variance) @ weights.mT
-        if len(outcomes.chances) == 1:  # exactly normal
-            return np.isfinite(covariance.sum(axis=(1, 2))), Law(centre, covariance, 0 * centre[:, 0])
+        if (
+            third * third + np.abs(fourth) * variance <= 1e-12 * variance * variance * variance
+        ).all():
+            exact = Law(centre, covariance, np.zeros(len(centre)))  # the outcomes are normal
+            return np.isfinite(covariance.sum(axis=(1, 2))), exact
 
-        sd = np.sqrt(covariance[:, 0])
-        unit = weights / sd[..., None]
-        square = unit * unit
-        skew, kurtosis = np.vecdot(square * unit, third), np.vecdot(square * square, fourth)
-        score = tilt = (observed - centre) / sd
-        for _ in range(4):  # the saddlepoint of the cumulant function
-            curvature = 1 + skew * tilt + kurtosis * tilt**2 / 2
-            tilt = tilt - (tilt + skew * tilt**2 / 2 + kurtosis * tilt**3 / 6 - score) / curvature
-        divergence = tilt * score - tilt**2 / 2 - skew * tilt**3 / 6 - kurtosis * tilt**4 / 24
-        reach = 2 + np.abs(score)
-        regular = (np.abs(skew) * reach < 0.5) & (np.abs(kurtosis) * reach**2 < 0.5)
-        tilted = covariance * curvature[..., None]
-        return regular[:, 0], Law.touching(observed, tilt / sd, tilted, divergence[:, 0], 0.0)
+        gap, precision = (observed - centre)[..., None], np.linalg.inv(covariance)
+        tilt = precision @ gap
+        # The series below needs every row's share of the whole to be small.
+        share = ((precision @ weights) * weights).sum(axis=1, keepdims=True)
+        reach = 2 + np.sqrt(gap.mT @ tilt)[:, 0]
+        skew = np.vecdot(np.abs(third), share * np.sqrt(share)) * reach
+        kurtosis = np.vecdot(np.abs(fourth), share * share) * reach**2
+        for _ in range(3):  # Newton's way to the saddlepoint of the cumulant function
+            rows = tilt.mT @ weights
+            covariance = (weights * (variance + rows * (third + rows * fourth / 2))) @ weights.mT
+            moved = rows * (variance + rows * (third / 2 + rows * fourth / 6))
+            tilt = tilt + np.linalg.solve(covariance, gap - weights @ moved.mT)
+        rows = tilt.mT @ weights
+        cumulant = np.vecdot(rows * rows, variance / 2 + rows * (third / 6 + rows * fourth / 24))
+        divergence = ((gap.mT @ tilt)[:, 0] - cumulant)[:, 0]
+        law = Law.touching(observed, tilt[..., 0], covariance, divergence, 0.0)
+        return (np.maximum(skew, kurtosis) < _MOST_CORRECTION)[:, 0], law
 
     def _row_weights(self, features: Array, at: Array) -> Array:
         design, points = standardised(features, at, intercept=self.intercept)
@@ -54,12 +63,13 @@ class LeastSquares(Predictor):
 
 
 def _cumulants(outcomes: Outcomes) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-    """The first four, of a mixture of normals."""
-    mean, second, third, fourth = outcomes.mean(), 0.0, 0.0, 0.0
-    for chance, (centre, sd) in zip(outcomes.chances, outcomes.given, strict=True):
-        gap, noise = centre - mean, sd * sd
+    """The first four, of each row's mixture."""
+    distribution, mean = outcomes.distribution, outcomes.mean()
+    second = third = fourth = 0.0
+    for chance, given in zip(outcomes.chances, outcomes.given, strict=True):
+        gap, (m2, m3, m4) = distribution.mean(given) - mean, distribution.central_moments(given)
         square = gap * gap
-        second += chance * (square + noise)
-        third += chance * gap * (square + 3 * noise)
-        fourth += chance * (square * (square + 6 * noise) + 3 * noise * noise)
+        second = second + chance * (square + m2)
+        third = third + chance * (gap * (square + 3 * m2) + m3)
+        fourth = fourth + chance * (square * (square + 6 * m2) + 4 * gap * m3 + m4)
     return mean, second, third, fourth - 3 * second * second

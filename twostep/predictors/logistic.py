@@ -35,7 +35,9 @@ class Logistic(Predictor):
 
     def has_law(self, outcome: Distribution, at: Array) -> bool:
         rows = np.column_stack([at, np.ones(len(at))]) if self.intercept else at
-        return outcome is DISTRIBUTIONS["bernoulli"] and bool(np.linalg.matrix_rank(rows) == len(at))
+        return outcome is DISTRIBUTIONS["bernoulli"] and bool(
+            np.linalg.matrix_rank(rows) == len(at)
+        )
 
     def law(
         self, features: Array, outcomes: Outcomes, at: Array, observed: Array
@@ -79,7 +81,7 @@ def _saddlepoint(
         fitted = logistic(_along(beta, design))
         weights = fitted * (1 - fitted)
         information = gram(design, weights)
-        to_tilt = np.linalg.solve(spread, information)
+        to_tilt: Tensor = np.linalg.solve(spread, information)
         bend = gram(design, weights * (1 - 2 * fitted) * shift) if step else 0
         curvature: Tensor = information @ to_tilt + bend
         reach: Tensor = np.linalg.solve(curvature, points)
@@ -104,7 +106,9 @@ def _saddlepoint(
     covariance = points.mT @ inverse @ spread @ inverse @ points
     across = np.linalg.det(curvature) * np.linalg.det(points.mT @ reach)
     log_scale = np.log(
-        np.linalg.det(information) ** 2 * np.linalg.det(covariance) / (np.linalg.det(spread) * across)
+        np.linalg.det(information) ** 2
+        * np.linalg.det(covariance)
+        / (np.linalg.det(spread) * across)
     )
     row_variance = ((inverse @ design) * design).sum(axis=1).max(axis=-1)
     usable = (row_variance < _MOST_LOGIT_VARIANCE) & (size < _SETTLED)
@@ -121,5 +125,3 @@ def _total(design: Array, values: Array) -> Array:
 
 def _solve(matrices: Array, vectors: Array) -> Array:
     return np.asarray(np.linalg.solve(matrices, vectors[..., None])[..., 0])
-
-

@@ -207,7 +207,3 @@ class WorldModel(ABC):
 
     def parameter_words(self, name: str) -> str:
         return name
-
-    def population_sd(self, name: str) -> float | None:
-        """The spread between patients of what this parameter is the mean of, if that is known."""
-        return None

@@ -3,6 +3,10 @@
 import logging
 import warnings
 
+from twostep.caches import redirect_if_home_is_read_only
+
+redirect_if_home_is_read_only()
+
 # Nothing here needs a C compiler, so PyTensor's complaint about a missing one would mislead.
 logging.getLogger("pytensor.configdefaults").setLevel(logging.ERROR)
 

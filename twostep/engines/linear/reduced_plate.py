@@ -31,7 +31,26 @@ def sample_plate(
     draws: int,
     seed: int | np.random.Generator = 0,
 ) -> Plate:
-    """Independent draws of the plate's statistics, at a cost that does not depend on n."""
+    """Independent draws of the plate's statistics, at a cost that does not depend on n.
+
+    Parameters
+    ----------
+    covariates, n : int
+        The training set's columns and rows.
+    intercept : bool
+    draws : int
+    seed : int or numpy.random.Generator
+
+    Returns
+    -------
+    Plate
+        The draws are on the first axis.
+
+    Examples
+    --------
+    >>> sample_plate(2, 1000, intercept=True, draws=5).W.shape
+    (5, 2, 2)
+    """
     if n <= covariates:
         raise InputError(f"{n} rows cannot fit {covariates} covariates. Use more rows.")
     rng = np.random.default_rng(seed)
@@ -75,6 +94,20 @@ def sample_fitted_models(
 ) -> FittedModel:
     """Draws of the model that least squares would fit to a training set from the world.
 
+    Parameters
+    ----------
+    scenario : Scenario
+        Of the linear world, with least squares on its covariates.
+    draws : int
+    seed : int or numpy.random.Generator
+
+    Returns
+    -------
+    FittedModel
+        `intercept` and `slopes`, with the draws on the first axis.
+
+    Examples
+    --------
     >>> sample_fitted_models(Scenario(), draws=3).slopes.shape
     (3, 1)
     """

@@ -21,13 +21,13 @@ _NORMAL_POINTS = ((-np.sqrt(3), 1 / 6), (0.0, 2 / 3), (np.sqrt(3), 1 / 6))
 
 
 class Marginal:
-    def __init__(self, world: WorldModel, *, summing: bool) -> None:
+    def __init__(self, world: WorldModel) -> None:
         graph, self._outcome = world.mind.graph, world.outcome
         self._graph = graph
         seen = graph.ancestry(name for feature in world.features for name in feature.names)
         causes = graph.ancestry([world.outcome])
         self._cases: dict[str, int] = {}
-        for name in reversed(causes[:-1] if summing else []):
+        for name in reversed(causes[:-1]):
             effects = {other for other in causes if name in graph.parents[other]} - {world.outcome}
             count = self._case_count(name, only_cause_of_outcome=not effects)
             room = count * prod(self._cases.values()) <= _MOST_CASES

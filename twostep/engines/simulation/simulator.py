@@ -2,15 +2,14 @@
 
 import os
 from concurrent.futures import ThreadPoolExecutor
-
 from contextlib import suppress
 
 import numpy as np
-from twostep.engines.simulation.marginal import Marginal
 
 from twostep.arrays import Array
 from twostep.engines.limits import THREADS_VARIABLE
 from twostep.engines.linear.reduced_plate import draw_fitted_models
+from twostep.engines.simulation.marginal import Marginal
 from twostep.observations import MAX_EXPLICIT_ROWS, Observations
 from twostep.predictors.interface import Law
 from twostep.scenario import Scenario
@@ -47,7 +46,7 @@ class Simulator:
         """The covariance of the noise that the agent assumes on the predictions."""
         outcome, self._marginal = self.mind.graph.equations[world.outcome].distribution, None
         if self._logits == self._probabilities and world.predictor.has_law(outcome, self._at):
-            self._marginal = Marginal(world, summing=len(self._at) == 1)
+            self._marginal = Marginal(world)
 
     def tune(self, scores: Array) -> None:
         """Suit the integration over hidden variables to these typical z-scores."""

@@ -27,6 +27,8 @@ class Distribution(ABC):
     """What `allows` asks, for a user who broke it."""
     support: tuple[float, float] = ANY
     continuous = True
+    has_moments = False
+    """Whether it has `central_moments`, and tails light enough for four moments to serve."""
 
     def range_of(self, position: int) -> tuple[float, float]:
         return self.ranges[min(position, len(self.ranges) - 1)] if self.ranges else ANY
@@ -45,6 +47,10 @@ class Distribution(ABC):
     def chances(self, given: list[Tensor]) -> list[Tensor]:
         """Of each of its `levels`."""
         return [np.exp(self.log_density(given, k)) for k in range(self.levels(len(given)) or 0)]
+
+    def central_moments(self, given: list[Tensor]) -> tuple[Tensor, Tensor, Tensor]:
+        """The second, third and fourth."""
+        raise NotImplementedError
 
     def draw(self, given: list[Tensor], shape: Shape, rng: np.random.Generator) -> Tensor:
         return self.quantile(given, rng.standard_normal(shape))
@@ -83,6 +89,11 @@ class Normal(Distribution):
     arguments = ("mean", "sd")
     ranges = (ANY, _NOT_NEGATIVE)
     rule = "its sd cannot be negative. Change the parameters, or wrap the sd in exp()"
+    has_moments = True
+
+    def central_moments(self, given: list[Tensor]) -> tuple[Tensor, Tensor, Tensor]:
+        variance = given[1] * given[1]
+        return variance, 0.0, 3 * variance * variance
 
     def quantile(self, given: list[Tensor], score: Tensor) -> Tensor:
         return given[0] + given[1] * score
@@ -102,6 +113,7 @@ class Normal(Distribution):
 
 class LogNormal(Normal):
     support = POSITIVE
+    has_moments = False
 
     def quantile(self, given: list[Tensor], score: Tensor) -> Tensor:
         return np.exp(super().quantile(given, score))
@@ -139,6 +151,11 @@ class Bernoulli(Distribution):
     support = (0.0, 1.0)
     rule = "a probability must lie in [0, 1]. Change the parameters, or wrap it in logistic()"
     continuous = False
+    has_moments = True
+
+    def central_moments(self, given: list[Tensor]) -> tuple[Tensor, Tensor, Tensor]:
+        variance = given[0] * (1 - given[0])
+        return variance, variance * (1 - 2 * given[0]), variance * (1 - 3 * variance)
 
     def levels(self, argument_count: int) -> int:
         return 2
@@ -190,6 +207,10 @@ class Poisson(Distribution):
     support = _NOT_NEGATIVE
     rule = "its rate cannot be negative. Change the parameters, or wrap the rate in exp()"
     continuous = False
+    has_moments = True
+
+    def central_moments(self, given: list[Tensor]) -> tuple[Tensor, Tensor, Tensor]:
+        return given[0], given[0], given[0] * (1 + 3 * given[0])
 
     def draw(self, given: list[Tensor], shape: Shape, rng: np.random.Generator) -> Tensor:
         undefined = ~np.less(given[0], 1e18)  # NaN, or more than NumPy can count

@@ -7,9 +7,9 @@ from graphlib import TopologicalSorter
 import numpy as np
 
 from twostep.arrays import Array, Tensor
+from twostep.worlds.equations.bounds import Interval, bounds
 from twostep.worlds.equations.distributions import DISTRIBUTIONS, Shape
 from twostep.worlds.equations.expressions import names_in
-from twostep.worlds.equations.bounds import Interval, bounds
 from twostep.worlds.equations.parser import Equation, parse
 
 PROBES = 64  # fixed patients, on whom a prior is cut to where the equations are defined

@@ -32,7 +32,6 @@ _WORDS = {
     "x_to_a": "dose per unit of covariate",
     "x_to_y": "direct effect of the covariate",
 }
-_POPULATION_SD = {"mu_x": "sigma_x", "mu_a": "sigma_a", "mu_y": "sigma_y"}
 
 
 class LinearModel(WorldModel):
@@ -199,10 +198,6 @@ class LinearModel(WorldModel):
 
     def parameter_words(self, name: str) -> str:
         return _WORDS.get(name, name)
-
-    def population_sd(self, name: str) -> float | None:
-        sd = self.values.get(f"world.{_POPULATION_SD.get(name)}")
-        return sd if isinstance(sd, float) and sd > 0 else None
 
 
 def _least(value: float | tuple[float, ...] | None) -> float:
