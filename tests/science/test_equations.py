@@ -209,7 +209,7 @@ def test_priors_are_cut_to_where_the_equations_are_defined():
     )
     (belief,) = scenario.world_model().beliefs()
     assert (belief.low, belief.high) == pytest.approx((-0.8, 0.2), abs=1e-4)
-    assert twostep.posterior(scenario, 0, 0.95).posterior["effect"].max() <= 0.2
+    assert twostep.posterior(scenario, 0, 0.9).posterior["effect"].max() <= 0.2
 
 
 def test_with_a_lower_outcome_better_the_rule_turns_and_the_fields_do_not():

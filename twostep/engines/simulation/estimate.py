@@ -30,10 +30,13 @@ class Estimate(NamedTuple):
 
 
 def estimate(
-    simulated: Draws, imitated: Draws, pool: Draws, pool_per_simulation: Array, kernel: Kernel
+    simulated: Draws, imitated: Draws, pool: Draws, pool_per_simulation: Array, kernel: Kernel, blur: Kernel
 ) -> Estimate:
-    """`imitated` is the surrogate at the simulated parameters, and `pool` at many fresh ones."""
-    ideal = conditioned(pool, kernel.narrowed(0))
+    """`imitated` is the surrogate at the simulated parameters, and `pool` at many fresh ones.
+
+    The pool needs no kernel, unless its posterior is too thin to sample without a `blur`.
+    """
+    ideal = conditioned(pool, blur)
     real, twin = conditioned(simulated, kernel), conditioned(imitated, kernel)
     if min(real.size, twin.size) < _LEAST_SIZE:
         sd = float(np.sqrt(ideal.variance))
@@ -54,6 +57,8 @@ def estimate(
                 seen, (change**2 - allowance * float(chance @ chance)) / (factor**2 - 1) ** 2
             )
         bias = np.sqrt(seen + (_UNCANCELLED * (conditioned(pool, kernel).mean - ideal.mean)) ** 2)
+    if blur.root.size:
+        bias = np.hypot(bias, (conditioned(pool, blur.narrowed(1.4)).mean - ideal.mean) / 0.96)
     unexplored = np.abs(ideal.influence[ideal.weights * pool_per_simulation > _UNREACHED]).sum()
     sampling = influence @ influence + ideal.influence @ ideal.influence
     # Without a correction the surrogate's sd stands; with one, it moves by the same ratio.

@@ -27,6 +27,7 @@ from twostep.worlds.equations.priors import draw_scores, is_allowed
 _PILOT = 32
 _POOL_STEP = 4096
 _MOST_POOL_STEPS = 24
+_BLUR = 0.3
 _BLIND_SHARE = 0.15  # of a batch, placed without the surrogate's advice
 _ATOM_SHARE = 0.02  # a prediction that this share of the fits give is an atom
 
@@ -76,16 +77,22 @@ class Rounds:
         relevance = np.exp(lately).clip(1e-3, 1)
         self._surrogate = Surrogate(self.scores, self._law, relevance, simulator.noise)
         simulator.tune(self._typical)
-        mixture = cover(self._landscape, self._reach, self._rng)
+        # Gaussians cannot follow a ridge that is much thinner than it is bent, so it is blurred.
+        bend = (_BLUR * self.bandwidth) ** 2 * self._surrogate.bend(self._typical, self._rng)
+        width = self._surrogate.scatter + self._surrogate.within + simulator.noise
+        self._blur = Kernel.topping_up(bend, width, np.zeros(len(width)))
+        mixture = cover(self._landscape, simulator.effect, self._reach, self._rng)
         if mixture is None:
             return False
         self._reach = np.maximum(self._reach, np.abs(mixture.means).max(axis=0) / 1.5)
         self._pool = self._draw_pool(mixture.defensive(), pool_size)
         pool = self._pool.draws
-        weights = normalised(pool.log_weight + log_gaussian(pool.miss, pool.covariance))
+        weights = normalised(self._log_fit(pool))
         if not weights.any():
             return False
         self._typical = self._pool.scores[resample(weights, _PILOT, self._rng)]
+        pull = np.vecdot(inverse(pool.covariance + self._blur.covariance), pool.miss[:, None, :])
+        self._blur = self._blur._replace(slope=weights @ np.where(weights[:, None] > 0, pull, 0))
         self._kernel = self._choose_kernel(weights)
         return True
 
@@ -97,7 +104,7 @@ class Rounds:
             self._kernel,
             self.simulator,
         )
-        belief = conditioned(pool.draws, kernel.narrowed(0))
+        belief = conditioned(pool.draws, self._blur)
         # The square root of a simulation's expected squared weight has twice the scatter.
         spread = 2 * surrogate.scatter + surrogate.within + kernel.covariance
 
@@ -138,6 +145,7 @@ class Rounds:
             pool.draws,
             np.exp(np.minimum(pool.log_rate - log_rate, 100)),
             self._kernel,
+            self._blur,
         )
         error = np.hypot(found.effect.error, self.simulator.integration_error(found.effect.sd))
         return found._replace(effect=found.effect._replace(error=float(error)))
@@ -146,7 +154,7 @@ class Rounds:
         """Resampled simulations, each moved to where it would have had no miss."""
         found = conditioned(self._simulated(), self._kernel)
         if found.size < 20:  # unconverged: show what the estimate then rests on
-            weights = conditioned(self._pool.draws, self._kernel.narrowed(0)).weights
+            weights = conditioned(self._pool.draws, self._blur).weights
             return self._pool.scores[resample(weights, count, self._rng)]
         chosen = resample(found.weights, count, self._rng)
         scores, offsets = self.scores[chosen], found.offsets[chosen]
@@ -187,11 +195,10 @@ class Rounds:
         return np.asarray(exact & (repeats >= max(3, _ATOM_SHARE * len(repeats))))
 
     def _choose_kernel(self, weights: Array) -> Kernel:
-        pool, surrogate, noise = self._pool.draws, self._surrogate, self.simulator.noise
-        pull = np.vecdot(inverse(pool.covariance), pool.miss[:, None, :])
+        surrogate, noise = self._surrogate, self.simulator.noise
         scale = np.exp(weights @ np.log(surrogate.scale(self._pool.scores).ravel()))
-        wanted = self.bandwidth**2 * surrogate.scatter
-        kernel = Kernel.topping_up(wanted, surrogate.within + noise / scale, weights @ pull)
+        wanted = self.bandwidth**2 * surrogate.scatter + self._blur.covariance
+        kernel = Kernel.topping_up(wanted, surrogate.within + noise / scale, self._blur.slope)
         hits = (self._law.mean**2 < 9 * noise.diagonal()).all(axis=1)
         return kernel.narrowed(0) if (hits & self._atoms()).any() else kernel
 
@@ -205,10 +212,14 @@ class Rounds:
 
     def _landscape(self, scores: Array) -> tuple[Array, Array]:
         surrogate, noise = self._surrogate, self.simulator.noise
-        miss, spread = surrogate.mean(scores), surrogate.scatter + surrogate.within
+        spread = surrogate.scatter + surrogate.within + self._blur.covariance
+        miss = surrogate.mean(scores)
         white, log_det = whitened(miss, surrogate.scale(scores).ravel(), spread, noise)
         height = self.simulator.log_prior(scores) - (np.vecdot(white, white) + log_det) / 2
         return np.where(np.isnan(height), -np.inf, height), white
+
+    def _log_fit(self, draws: Draws) -> Array:
+        return draws.log_weight + log_gaussian(draws.miss, draws.covariance + self._blur.covariance)
 
     def _draw_pool(self, mixture: Mixture, size: float) -> Pool:
         parts, logs = [], []
@@ -219,7 +230,7 @@ class Rounds:
             scores, log_density = scores[kept], mixture.log_density(scores)[kept]
             draws = self._imitation(scores, log_prior[kept] - log_density, effect[kept])
             parts.append((scores, log_density, *draws))
-            logs.append(draws.log_weight + log_gaussian(draws.miss, draws.covariance))
+            logs.append(self._log_fit(draws))
             count = step * _POOL_STEP
             if effective_size(normalised(np.concatenate(logs))) >= size:
                 break

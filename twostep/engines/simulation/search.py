@@ -17,7 +17,7 @@ _MOST_TEMPERATURES = 60
 _MOST_REFITS = 6
 
 
-def cover(landscape: Landscape, reach: Array, rng: np.random.Generator) -> Mixture | None:
+def cover(landscape: Landscape, effect: Callable[[Array], Array], reach: Array, rng: np.random.Generator) -> Mixture | None:
     """A mixture close to the density, or None if that seems to be 0 everywhere.
 
     The search starts from a centred Gaussian with the sds `reach`.
@@ -32,7 +32,7 @@ def cover(landscape: Landscape, reach: Array, rng: np.random.Generator) -> Mixtu
     particles = _temper(lambda scores: flattening * log_density(scores), reach, rng)
     if particles is None:
         return None
-    components = 6 if dimension <= 10 else 3 if dimension <= 25 else 2
+    components = 6 if dimension <= 10 else 4
     mixture = Mixture.around(particles, components, rng)
     mixture = mixture.refitted(particles, np.ones(len(particles)), 4)
     mixture = mixture.with_peaks(*peaks(landscape, reach, rng))
@@ -43,12 +43,18 @@ def cover(landscape: Landscape, reach: Array, rng: np.random.Generator) -> Mixtu
         log_weights = log_density(points) - proposal.log_density(points)
         if not np.isfinite(log_weights).any():
             break
-        size = effective_size(normalised(log_weights))
-        mixture = mixture.refitted(points, normalised(log_weights), 2)
+        weights = _with_stakes(normalised(log_weights), np.nan_to_num(effect(points)))
+        size, mixture = effective_size(weights), mixture.refitted(points, weights, 2)
         if reached and (size > count / 4 or count / 16 < size < 1.2 * reached):
             break
         reached = size
     return mixture
+
+
+def _with_stakes(weights: Array, effects: Array) -> Array:
+    """The effect's tails need more cover than their mass: they decide its mean's error."""
+    stakes = weights * np.where(weights > 0, effects - weights @ effects, 0) ** 2
+    return np.asarray((weights + stakes / stakes.sum()) / 2) if stakes.any() else weights
 
 
 def _temper(log_density: LogDensity, reach: Array, rng: np.random.Generator) -> Array | None:

@@ -58,6 +58,17 @@ class Surrogate:
         log_scale = np.clip(self._spread @ self._spread_terms(scores), *self._bounds)
         return np.asarray(np.exp(log_scale)[:, None, None])
 
+    def bend(self, scores: Array, rng: np.random.Generator) -> Array:
+        """How far the mean curves away within a prior sd along its level sets, as a covariance."""
+        count, dimension = scores.shape
+        nudged = self.mean((scores[:, None] + np.eye(dimension)).reshape(-1, dimension))
+        behind = self.mean((scores[:, None] - np.eye(dimension)).reshape(-1, dimension))
+        slopes = (nudged - behind).reshape(count, dimension, -1)
+        steps = rng.standard_normal((count, dimension, 1))
+        along = (steps - slopes @ np.linalg.pinv(slopes) @ steps)[..., 0]
+        curve = (self.mean(scores + along) + self.mean(scores - along)) / 2 - self.mean(scores)
+        return np.asarray((curve[:, :, None] * curve[:, None, :] / self.scale(scores)).mean(axis=0))
+
     def _terms(self, scores: Array) -> Array:
         local = self._local(scores)
         return np.vstack(
