@@ -17,12 +17,21 @@ os.environ["PYTHONPATH"] = str(Path(__file__).parents[1])
 for _variable in ("RAY_ADDRESS", "MLFLOW_TRACKING_URI", "PYTHONDONTWRITEBYTECODE"):
     os.environ.pop(_variable, None)
 
-from benchmarks import engines, obvious_way, small_studies, storing, tables, whole_sweeps  # noqa: E402
+from benchmarks import (  # noqa: E402
+    engines,
+    obvious_way,
+    simulation,
+    small_studies,
+    storing,
+    tables,
+    whole_sweeps,
+)
 from benchmarks.measure import Row  # noqa: E402
 
 PARTS: dict[str, Callable[[Path], Iterator[Row]]] = {
     "engines": lambda _: engines.against_the_recipe(),
     "growth": lambda _: engines.growth(),
+    "simulation": lambda _: simulation.against_its_targets(),
     "nuts": lambda folder: whole_sweeps.paper_sweep("nuts", folder),
     "exact": lambda folder: whole_sweeps.paper_sweep("exact", folder),
     "cpus": whole_sweeps.cpus_per_task,

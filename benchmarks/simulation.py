@@ -52,7 +52,8 @@ def _references(cases: list[Case]) -> Iterator[Row]:
     _simulate(cases[0])
     results = [_simulate(case) for case in cases]
     scores = [
-        (result.cate_mean - case["cate_mean"]) / np.hypot(result.cate_mcse, case.get("cate_error", 0))
+        (result.cate_mean - case["cate_mean"])
+        / np.hypot(result.cate_mcse, case.get("cate_error", 0))
         for case, result in zip(cases, results, strict=True)
     ]
     fits = statistics.median(result.fits or 0 for result in results)
@@ -123,8 +124,15 @@ def _smc_cpu(case: Case) -> float:
         scores = pm.Normal("scores", shape=len(mind.uncertain))
         noise = case["scenario"].inference.prediction_noise
         observed = np.atleast_1d(case["prediction"])
-        pm.Simulator("prediction", simulator, scores, epsilon=noise, observed=observed, signature="(d)->(q)")
+        pm.Simulator(
+            "prediction", simulator, scores, epsilon=noise, observed=observed, signature="(d)->(q)"
+        )
         pm.sample_smc(
-            _SMC_DRAWS, chains=1, cores=1, random_seed=0, progressbar=False, compute_convergence_checks=False
+            _SMC_DRAWS,
+            chains=1,
+            cores=1,
+            random_seed=0,
+            progressbar=False,
+            compute_convergence_checks=False,
         )
     return calls[-1] - calls[_SMC_DRAWS]  # from the first call after compiling is surely over

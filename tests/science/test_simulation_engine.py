@@ -166,7 +166,9 @@ def test_the_posterior_and_its_predictive_use_the_users_names():
     assert agrees(result, float(cate.mean()), float(cate.std()))
     treated, untreated = (twostep.posterior_predictive(belief, x=70, dose=d) for d in (1, 0))
     assert set(treated) == {"age", "frail", "A", "Y"}
-    assert float((treated["Y"] - untreated["Y"]).mean()) == pytest.approx(cate.values.mean(), abs=0.03)
+    assert float((treated["Y"] - untreated["Y"]).mean()) == pytest.approx(
+        cate.values.mean(), abs=0.03
+    )
 
 
 def test_several_patients_share_one_fitted_model():
@@ -177,7 +179,9 @@ def test_several_patients_share_one_fitted_model():
     )
     for name in ("effect", "mu_a"):
         draws = right.posterior[name].values
-        assert ours.posterior[name].values.mean() == pytest.approx(draws.mean(), abs=0.15 * draws.std())
+        assert ours.posterior[name].values.mean() == pytest.approx(
+            draws.mean(), abs=0.15 * draws.std()
+        )
 
 
 @pytest.mark.slow

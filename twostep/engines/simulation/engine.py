@@ -21,6 +21,7 @@ BUDGET = 12_000  # fits; each step of effort gives four times as many
 MAX_PREDICTIONS = 8
 
 _DRAWS_FOR_A_POSTERIOR = 1000
+_SD_SLACK = 1.4  # the sd may have this many times the relative error of the mean
 _POOL_SIZE = 5000
 _MOST_ROUNDS = 16
 
@@ -82,7 +83,7 @@ def _refine(rounds: Rounds, effort: int, least_size: float) -> Estimate | None:
 def _shortfall(found: Estimate, tolerance: float, least_size: float) -> float:
     """How many times the present simulations would be needed."""
     allowed = tolerance * found.effect.sd + 1e-12 * abs(found.effect.mean) + 1e-300
-    relative = min(found.effect.error / allowed, 1e6)
+    relative = min(max(found.effect.error / allowed, found.sd_error / (_SD_SLACK * tolerance)), 1e6)
     return float(np.nan_to_num(max(relative**2, least_size / max(found.size, 1)), nan=np.inf))
 
 

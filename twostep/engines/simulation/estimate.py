@@ -27,10 +27,17 @@ class Estimate(NamedTuple):
     """The effective number of simulations."""
     bias: float
     """The part of the error that comes from the kernel."""
+    sd_error: float
+    """As a share of the sd."""
 
 
 def estimate(
-    simulated: Draws, imitated: Draws, pool: Draws, pool_per_simulation: Array, kernel: Kernel, blur: Kernel
+    simulated: Draws,
+    imitated: Draws,
+    pool: Draws,
+    pool_per_simulation: Array,
+    kernel: Kernel,
+    blur: Kernel,
 ) -> Estimate:
     """`imitated` is the surrogate at the simulated parameters, and `pool` at many fresh ones.
 
@@ -40,7 +47,7 @@ def estimate(
     real, twin = conditioned(simulated, kernel), conditioned(imitated, kernel)
     if min(real.size, twin.size) < _LEAST_SIZE:
         sd = float(np.sqrt(ideal.variance))
-        return Estimate(EffectSummary(ideal.mean, sd, sd, ideal.p_negative), real.size, 0.0)
+        return Estimate(EffectSummary(ideal.mean, sd, sd, ideal.p_negative), real.size, 0.0, 1.0)
 
     correction, influence = real.mean - twin.mean, real.influence - twin.influence
     bias = 0.0
@@ -69,4 +76,5 @@ def estimate(
         error=float(np.sqrt(sampling + bias**2 + unexplored**2)),
         p_negative=float(np.clip(ideal.p_negative + real.p_negative - twin.p_negative, 0, 1)),
     )
-    return Estimate(effect, real.size, float(bias))
+    of_sd = np.concatenate([real.sd_influence - twin.sd_influence, ideal.sd_influence])
+    return Estimate(effect, real.size, float(bias), float(np.linalg.norm(of_sd)))

@@ -62,6 +62,8 @@ class Conditioned(NamedTuple):
     """Each draw's expected miss under the kernel, in the kernel's widths."""
     influence: Array
     """What each draw adds to the mean's error."""
+    sd_influence: Array
+    """And to the sd's, as a share of it."""
 
     @property
     def size(self) -> float:
@@ -86,11 +88,14 @@ def conditioned(draws: Draws, kernel: Kernel) -> Conditioned:
     line = solver @ (design.T @ (weights * (effect - level)))
     residual, slope = effect - level - design @ line, line[1:]
     leverage = design @ solver[0]
+    squares = residual**2 + doubt @ slope @ slope
+    variance = float(weights @ squares)
     return Conditioned(
         mean=float(level + line[0]),
-        variance=float(weights @ residual**2 + slope @ mean_doubt @ slope),
+        variance=variance,
         p_negative=float((weights * leverage) @ (effect < 0)),
         weights=weights,
         offsets=offsets,
         influence=weights * (leverage * residual - doubt @ slope @ solver[0, 1:]),
+        sd_influence=weights * (squares - variance) / (2 * variance + 1e-300),
     )

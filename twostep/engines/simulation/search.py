@@ -17,7 +17,9 @@ _MOST_TEMPERATURES = 60
 _MOST_REFITS = 6
 
 
-def cover(landscape: Landscape, effect: Callable[[Array], Array], reach: Array, rng: np.random.Generator) -> Mixture | None:
+def cover(
+    landscape: Landscape, effect: Callable[[Array], Array], reach: Array, rng: np.random.Generator
+) -> Mixture | None:
     """A mixture close to the density, or None if that seems to be 0 everywhere.
 
     The search starts from a centred Gaussian with the sds `reach`.
