@@ -1,8 +1,8 @@
 # The paper's question, asked of a tree and of boosting: does a wrong belief about past doses
-# (the truth is 2) still turn a prediction into harm? Each task fits a thousand models or more.
+# (the truth is 2) still turn a prediction into harm? Each task fits about a thousand models.
 predictor: {n: 200, intercept: true}
 inference: {engine: simulation}
-patients: [70, 80, 90]
+patients: [60, 70, 80, 90, 100]
 panels:
   least_squares:
     agent.mu_a.mean: [-20, 2, 24]

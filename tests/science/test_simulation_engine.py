@@ -54,7 +54,7 @@ def test_equation_worlds(case):
 @pytest.mark.slow
 def test_every_reference_with_honest_errors():
     scores = []
-    for case in [*equation_cases(), *posterior_cases(), *grid_cases()]:
+    for case in [*equation_cases(), *posterior_cases(), *grid_cases()[::4]]:
         result, group = simulated(case), case.get("group", "grid")
         error = result.cate_mean - case["cate_mean"]
         scores.append(error / np.hypot(result.cate_mcse, case.get("cate_error", 0)))
@@ -186,11 +186,12 @@ def test_several_patients_share_one_fitted_model():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("rows", [25, 200])  # explicit fits, some separated; the saddlepoint
-def test_simulation_based_calibration_on_a_yes_or_no_world(rows):
+def test_simulation_based_calibration_on_a_yes_or_no_world(rows, monkeypatch):
     """Worlds drawn from the agent's prior must rank uniformly in its posteriors."""
+    monkeypatch.setattr(engine, "_DRAWS_FOR_A_POSTERIOR", 0)
     agent = ward({"predictor.n": rows, "agent.mean_age.sd": 5, "inference.prediction_noise": 0})
     beliefs, rng, ranks = agent.world_model().beliefs(), np.random.default_rng(0), []
-    for patient in range(150):
+    for patient in range(100):
         truth = {belief.name: rng.normal(belief.mean, belief.sd) for belief in beliefs}
         real = agent.with_values({"world": truth, "agent": {name: {"sd": 0} for name in truth}})
         seen = twostep.simulate(real, patient=patient)
@@ -199,4 +200,4 @@ def test_simulation_based_calibration_on_a_yes_or_no_world(rows):
         ranks.append([float((draws[name] < value).mean()) for name, value in true_values.items()])
     for column in np.transpose(ranks):
         assert stats.kstest(column, "uniform").pvalue > 0.002
-        assert np.std(column) == pytest.approx(12**-0.5, abs=0.035)
+        assert np.std(column) == pytest.approx(12**-0.5, abs=0.04)

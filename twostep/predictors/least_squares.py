@@ -46,7 +46,8 @@ class LeastSquares(Predictor):
         reach = 2 + np.sqrt(gap.mT @ tilt)[:, 0]
         skew = np.vecdot(np.abs(third), share * np.sqrt(share)) * reach
         kurtosis = np.vecdot(np.abs(fourth), share * share) * reach**2
-        for _ in range(3):  # Newton's way to the saddlepoint of the cumulant function
+        # Newton's way to the saddlepoint of the cumulant function. A small correction is one step.
+        for _ in range(1 if np.maximum(skew, kurtosis).max() < 0.05 else 3):
             rows = tilt.mT @ weights
             covariance = (weights * (variance + rows * (third + rows * fourth / 2))) @ weights.mT
             moved = rows * (variance + rows * (third / 2 + rows * fourth / 6))

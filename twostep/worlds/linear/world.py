@@ -189,10 +189,13 @@ class LinearModel(WorldModel):
 
     def summary(self) -> str:
         count = len(self.covariates)
-        covariates = "one covariate, x" if count == 1 else f"{count} covariates, x_1 to x_{count}"
+        covariates = "one covariate, x (a measured trait, such as weight)"
+        if count > 1:
+            covariates = f"{count} covariates, x_1 to x_{count} (measured traits, such as weight)"
         return (
-            f"Each patient has {covariates}. Past doses (A) were set from the covariates, with "
-            "some scatter. The outcome (Y) is linear in both, and each unit of dose changes it by "
+            f"Each patient has {covariates}. Past doses (A) followed a rule based on that, plus a "
+            "common offset and some scatter. The outcome (Y) is linear in both, plus an offset "
+            "and noise of its own. Each unit of dose changes it by "
             f"{self.values['world.effect']:g} for every patient."
         )
 
