@@ -1,7 +1,7 @@
 """Which rows of a table are used, and what kind of variable each column is."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
@@ -19,6 +19,7 @@ MOST_CATEGORIES = 12
 _RESERVED = ("chain", "draw")
 _LONGEST_NAME = 40
 _LARGEST_KEPT_CODE = 20
+_TELLING_TIES = 8  # where so many are due, none occur in one table of 3,000
 
 
 def complete_rows(table: Table) -> tuple[Array, dict[str, int]]:
@@ -43,8 +44,7 @@ def as_variables(table: Table, values: Array, categorical: Collection[int]) -> l
         is_outcome = index == len(values) - 1
         distinct = np.unique(own)
         is_text = bool(column.levels) and any(isinstance(cell, str) for cell in column.cells)
-        if index < len(values) - 2:
-            _refuse_identifier(column, own, distinct)
+        _refuse_identifier(column, own, distinct)
         has_codes = is_text or index in categorical
         if has_codes and len(distinct) > (2 if is_outcome else MOST_CATEGORIES):
             raise InputError(
@@ -65,6 +65,16 @@ def as_variables(table: Table, values: Array, categorical: Collection[int]) -> l
     return variables
 
 
+def likely_codes(variables: Sequence[Variable]) -> Iterator[str]:
+    for variable in variables[:-1]:
+        is_whole = not (variable.values % 1).any()
+        if is_whole and not variable.levels and names_an_identifier(variable.column):
+            yield (
+                f"The column {variable.column!r} is named like an ID, and was fitted as a "
+                "quantity. If its numbers are codes, name it in --categorical or leave it out."
+            )
+
+
 def _coded(name: str, column: Column, values: Array, distinct: Array) -> Variable:
     """Small codes are kept, so that the table can also serve as a file of patients."""
     kept = len(distinct) > 2 and set(distinct) <= set(range(_LARGEST_KEPT_CODE + 1))
@@ -78,12 +88,15 @@ def _refuse_identifier(column: Column, values: Array, distinct: Array) -> None:
     if len(distinct) <= MOST_CATEGORIES or (values % 1).any():
         return
     in_order = (np.diff(values) > 0).all()
-    unique = len(distinct) == len(values) and (in_order or np.ptp(values) < 2 * len(values))
+    ties = len(values) ** 2 / (2 * np.ptp(values))  # at least so many, if they were measured
+    unique = len(distinct) == len(values) and (
+        in_order or ties > _TELLING_TIES or np.ptp(values) < len(values)
+    )
     if unique or (names_an_identifier(column.name) and 10 * len(distinct) > len(values)):
         raise InputError(
             f"The column {column.name!r} looks like an ID: it has {len(distinct):,} different "
             f"values in {len(values):,} rows, and tells which patient it is, not what they are "
-            "like. Leave it out of the covariates."
+            "like. Leave it out."
         )
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import yaml
 
-from sweeps.fitting.columns import as_variables, complete_rows
+from sweeps.fitting.columns import as_variables, complete_rows, likely_codes
 from sweeps.fitting.spec_text import describe, spec_text
 from sweeps.spec import planning
 from sweeps.spec.document import SpecError
@@ -100,14 +100,14 @@ def fit(
     _check_options(names, better, experience, decimal)
     if path and (path.is_dir() or path.suffix.lower() not in (".yaml", ".yml")):
         raise InputError(f"Cannot write the spec to {path}. Name a file that ends in .yaml.")
-    if (coded := positions(_names(categorical), names[:-1])) is None:
+    if (coded := positions(_names(categorical), names[:-1], "--categorical")) is None:
         raise InputError("--categorical takes only the treatment and covariates. Check its names.")
 
     read = read_table(TableRequest(source, names, sheet, decimal, categorical=coded))
     read.raise_faults()
     values, missing = complete_rows(read)
     world = fit_world(as_variables(read, values, coded))
-    notices = (*read.notices, *doubts(world.variables))
+    notices = (*read.notices, *likely_codes(world.variables), *doubts(world.variables))
     if values.shape[1] > MAX_SIMULATED_ROWS:
         most = f"{MAX_SIMULATED_ROWS:,}"
         notices += (f"All rows were fitted, but predictor.n is {most}: no more can be simulated.",)

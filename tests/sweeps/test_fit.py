@@ -166,6 +166,8 @@ def test_any_column_names_give_a_spec_that_finds_its_patients_again(fit, folder,
         (lambda t: t[:12], "age", "Too few rows: 12"),
         (lambda t: t, "age,id", "'id' looks like an ID"),
         (lambda t: t.assign(k=t.id.sample(frac=1, random_state=0).values), "k", "like an ID"),
+        (lambda t: t.assign(k=t.id * 1777 % 4001), "k", "like an ID"),
+        (lambda t: t.assign(drug=t.id), "age", "'drug' looks like an ID"),
         (lambda t: t.assign(k="P" + t.id.astype(str)), "k", "like an ID"),
         (lambda t: t.assign(drug=1 * (t.id < 3)), "age", "only 3 of 400 patients"),
         (lambda t: t.assign(site=t.site.where(t.id > 0, "wset")), "site", "1 row.s. have 'wset'"),
@@ -196,6 +198,28 @@ def test_a_code_for_missing_values_and_a_rare_treatment_get_notices(fit):
     assert (
         "Only 20 of 400" in fit(frame.assign(drug=1 * (frame.id < 20)), covariates="age").notices[0]
     )
+
+
+def test_codes_taken_for_quantities_get_notices(fit):
+    frame = ward(400)
+    for changes, words in (
+        ({"drug": frame.drug.where(frame.id > 9, 9)}, "'drug', 9 (10 row(s)) is far"),
+        ({"age": frame.age.where(frame.id > 9, -98 - frame.id % 2)}, "-99 and -98 (10 row(s))"),
+    ):
+        assert words in fit(frame.assign(**changes)).notices[0]
+    (notice,) = fit(frame.assign(site_id=frame.id % 7), covariates="site_id").notices
+    assert "--categorical" in notice
+
+
+def test_the_treatment_is_compared_with_its_control_in_any_coding(fit):
+    frame = ward(400)
+    effect = pytest.approx(fit(frame).effect)
+    assert fit(frame.assign(drug=frame.drug.map({0: "нет", 1: "да"}))).effect == effect
+    labels = {"drug": {1: "Yes", 2: "No"}}
+    frame.assign(drug=2 - frame.drug).to_stata("t.dta", value_labels=labels)
+    assert sweeps.fit("t.dta", "drug", "score", "age,frail,site").effect == effect
+    arms = frame.site.map({"east": "aspirin", "north": "placebo", "west": "warfarin"})
+    assert "0 = 'placebo'" in fit(frame.assign(drug=arms), covariates="age").columns["drug"]
 
 
 def test_the_command_says_what_it_did_and_keeps_an_edited_spec(folder):

@@ -117,6 +117,9 @@ def test_columns_come_in_the_order_asked_for_and_in_any_code_page(tmp_path):
         (CLEAN.replace(",b", ',"b'), "row 3: a quotation mark"),
         (CLEAN + "Total,1401.75,\n", "row 5: .*'total' row"),
         ("id;größe\n1;1.234\n", "row 2: .*ambiguous"),
+        ("größe\n70²\n85\n", "row 2: .*not a number"),
+        ("größe\nyes\nY\n", "row 3: .*short for the other word"),
+        ("größe\nyes\n#NULL!\n", "row 3: .*not a number"),
         ("größe\nlow\nhigh\nmiddling\n", "only two words"),
         ("größe\n70 kg\n85 lb\n", "row 2: .*'70 kg' is not a number"),
         ("größe\n2026-01-02\n2026-01-03\n", "row 2: .*not a number"),
@@ -160,6 +163,9 @@ def test_refusals_name_the_row(tmp_path, content, message):
         ("25OHD\n40\n55\n", [(40,), (55,)]),
         ("body weight\n40\n55\n", [(40,), (55,)]),
         ("dose\n3 250\n980\n", [(3250,), (980,)]),
+        (",Unnamed: 0,w\n0,0,40\n1,1,55\n", [(40,), (55,)]),
+        ("Weight, kg\n40\n55\n", [(40,), (55,)]),
+        ("w\n61,25\n62,75\n80,50\n", [(61.25,), (62.75,), (80.5,)]),
         (",0\n0,40\n1,55\n", [(40,), (55,)]),
     ],
 )
@@ -197,6 +203,25 @@ def edited(saved, old, new):
         ("n,w\nAda,64\nBo,78\nCy,75\n平均,72.3\n", ("w",), [64, 78, 75, 72.3], "row 5 .* mean"),
         ("n,w\nAda,64\nBo,78\nCy,75\nMedian,75\n", ("w",), [64, 78, 75, 75], "row 5 .* median"),
         ("id,w\n1,64\n2,78\nTotal,99\n", ("w",), [64, 78, 99], "row 4 .* 'Total'"),
+        ("n,w\nAda,64\nBo,78\nCy,75\nMittel,72\n", ("w",), [64, 78, 75, 72], "row 5 .* mean"),
+        ("n,w\nAda,64\nBo,78\nØ,71\nVon,64\n", ("w",), [64, 78, 71, 64], "row 4 .*row 5 .* least"),
+        ("n,w\nAda,64\nBo,78\nAnzahl,2\n", ("w",), [64, 78, 2], "row 4 .* count"),
+        ("n,w\nAda,6.4\nBo,7.8\nSuma,14.3\n", ("w",), [6.4, 7.8, 14.3], "row 4 .* sum"),
+        ("n,w\nAlle,142\nAda,64\nBo,78\n", ("w",), [142, 64, 78], "row 2 .* sum"),
+        ("n,w\nAda,64\nBo,78\nCy,71\nSuma,213\n", ("w",), [64, 78, 71, 213], "row 5 .* sum"),
+        ("w\n1\n0\n1\n1\n3\n", (), [1, 0, 1, 1, 3], "row 6 .* sum"),
+        ("id,w\n1,64\n2,78\nGewichtet,73\n", ("w",), [64, 78, 73], "row 4 .* 'Gewichtet'"),
+        ("w\n7 64\n3 78\n", ("w",), [64, 78], "row name"),
+        ("w\nAda,64\nBo,78\n", ("w",), [64, 78], "row name"),
+        ("w\n3,64.5\n7,78\n", ("w",), [64.5, 78], "row name"),
+        ("w\n11,64\n12,78\n13,80\n", ("w",), [64, 78, 80], "row name"),
+        ("w\n3,64\n12,102\n", ("w",), [3.64, 12.102], "read as one number"),
+        ('"n","w"\n"A",64,5\n"B",78,2\n', ("w",), [5, 2], "row name"),
+        ('"n","w"\n"A",64,\n"B",78,\n', ("w",), [64, 78], "ends with an empty field"),
+        ("id,w\n1,3.250\n2,980\n", ("w",), [3.25, 980], "read as decimal"),
+        ("w\nда\nнет\n", (), [1, 0], "'да' as 1"),
+        ("w\n1 = Yes\n2 = No\n", (), [1, 0], "'1 = Yes' as 1"),
+        ("Smoking status\nyes\nno\nno\nyes\n", (), [1, 0, 0, 1], "'yes' as 1"),
         ("1999\n64\n", (), [1999, 64], "no header"),
         ("0\n64.5\n78.0\n", (), [64.5, 78], "pandas"),
         ("0\n1\n1\n0\n", (), [0, 1, 1, 0], "no header"),
@@ -229,6 +254,27 @@ def test_what_is_doubtful_is_read_with_a_notice(tmp_path, caplog, content, colum
     assert plan.patients == [(value,) for value in values]
     assert re.search(notice, " ".join(plan.notices))
     assert caplog.messages == list(plan.notices)
+
+
+def test_a_rounded_mean_needs_no_label_where_every_column_has_it(tmp_path):
+    (notice,) = plan_of(tmp_path, "w,h\n60,160\n78,182\n75,175\n71,172\n", ("w", "h")).notices
+    assert re.search("row 5 .* mean", notice)
+
+
+def test_a_table_of_nothing_but_words(tmp_path):
+    content = "sex,smoker\nmale,yes\nfemale,no\nmale,no\n"
+    assert read(tmp_path, content, (), covariates=2) == [(1, 1), (0, 0), (1, 0)]
+
+
+def test_labels_of_missing_values_and_of_text(tmp_path):
+    labels = {"a": {1: "no", 2: "yes", "a": "refused"}}
+    options = {"variable_value_labels": labels, "missing_user_values": {"a": ["a"]}}
+    pyreadstat.write_dta(pd.DataFrame({"a": [2, 1]}), tmp_path / "t", **options)
+    assert read(tmp_path, (tmp_path / "t").read_bytes(), ()) == [(1,), (0,)]
+    labels = {"a": {"1": "yes", "2": "no"}}
+    frame = pd.DataFrame({"a": ["2", "1"]})
+    pyreadstat.write_sav(frame, tmp_path / "t", variable_value_labels=labels)
+    assert read(tmp_path, (tmp_path / "t").read_bytes(), ()) == [(0,), (1,)]
 
 
 def test_formulas_count_only_once_computed(tmp_path):
@@ -285,6 +331,8 @@ def test_each_format_gives_named_columns_with_missing_values_marked(tmp_path, wr
         ({1: "10", 2: "30"}, [30, 10], ""),
         ({1: "male", 2: "female"}, [1, 0], "'male' as 0, 'female' as 1"),
         ({1: "mild", 2: "bad", 3: "worse"}, [2, 1], "'mild' as 1, 'bad' as 2"),
+        ({1: "Yes", 2: "No"}, [0, 1], "'Yes' as 1, 'No' as 0"),
+        ({1: "No", 2: "Yes", 9: "Refused"}, [1, 0], "'No' as 0, 'Yes' as 1"),
         ({2: "refused"}, [2, 1], "2 has the label 'refused'"),
     ],
 )

@@ -21,12 +21,16 @@ _FORMS = {
     for mark, other in _OTHER.items()
 }
 _TYPOGRAPHY = str.maketrans("−’", "-'", "\u200b")
-_MISSING = re.compile(r"|[-–—.?]+|#?n[./]?a\.?|<na>|nan|null|unknown|missing")
-_MEASUREMENT = re.compile(r"\W*\d[\d.,]*( .*|[^\W\d]{,2}|lbs|\W.*)|#.*[!?]|=.*|-?inf")  # <5, 70 kg
-_SPAN = re.compile(r"\d{1,3} ?[-–] ?\d{1,3}")
-_LOW = re.compile(r"no|n|nein|non|nee|false|neg(ative)?|absent|female|control|placebo|alive|low")
-_HIGH = re.compile(r"yes|y|ja|oui|true|pos(itive)?|present|male|treated|dead|died|high")
-_NEGATION = re.compile(r"(no|not|non|never|none|without)\b|un|non")
+_MISSING = re.compile(r"|[-–—.?]+|#?n[./]?a\.?|<na>|nan|null|unknown|missing|\.[a-z]|#.*[!?]")
+_MEASUREMENT = re.compile(r"\W*\d[\d.,]*( .*|[^\W\d]{,2}|lbs|\W.*)|=.*|-?inf")  # <5, 70 kg
+_CODED = re.compile(r"\d{1,3} ?[-–] ?\d{1,3}|\d+ ?[-–=:] ?(?=[^\W\d]{2})(.*)")  # 40-49, 1 = Yes
+_POLES = {  # the weaker pair orders words, but leaves the order of a file's own codes alone
+    -2: "n|ne[eijm]?|nein|nie|não|нет|hayır|ei|否|いいえ|false|falsch|faux|neg(ative)?|absent"
+    r"|control|placebo|sham|alive|low|(no|not|never|without|standard|usual)\b.*|(un|non).*",
+    -1: "f|female|woman|weiblich|femme|mujer",
+    1: "m|male|man|männlich|homme|hombre",
+    2: "y|yes|ja|oui|s[iíì]|sim|tak|да|true|pos(itive)?|present|treated|dead|died|high",
+}
 _SAY_WHICH = 'Say which marks decimals with patients.decimal (--decimal for `fit`): "." or ",".'
 
 
@@ -51,7 +55,8 @@ class Column:
 def folded(cell: object) -> str:
     text = "" if cell is None else str(cell)
     if not text.isascii():
-        text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
+        raised = any(c.isdigit() and not c.isdecimal() for c in text)  # 70² is not 702
+        text = unicodedata.normalize("NFC" if raised else "NFKC", text).translate(_TYPOGRAPHY)
     return " ".join(text.casefold().split())
 
 
@@ -84,7 +89,7 @@ def read_column(
         column.values = [float(cell) + 0.0 if cell else math.nan for cell in cells]
         return column
     present = {c: text for c in dict.fromkeys(cells) if not _MISSING.fullmatch(text := folded(c))}
-    words = (is_word(cell) or _SPAN.fullmatch(text) for cell, text in present.items())
+    words = (is_word(cell) or _CODED.fullmatch(text) for cell, text in present.items())
     numbers = map(_marks, present.values())
     if not all(numbers) if categorical else (not any(numbers) and any(words)):
         known = _categories(column, present)
@@ -94,16 +99,21 @@ def read_column(
     return column
 
 
-def apply_labels(column: Column, labels: Mapping[float, str]) -> None:
+def apply_labels(column: Column, given: Mapping[Any, str]) -> None:
     """Stata and SPSS store a category as a code with a label, and the label may be a number."""
+    labels = {float(code): label for code, label in given.items() if is_number(code)}
     meant = {code: math.nan for code, label in labels.items() if is_missing(label)}
     labels = {code: label for code, label in sorted(labels.items()) if code not in meant}
     codes = {value for value in column.values if value == value} - meant.keys()
     if codes <= labels.keys():
+        poles = {code: _polarity(folded(label)) for code, label in labels.items()}
+        if len(codes) == 2 and math.prod(map(poles.__getitem__, codes)) < 0:  # no one "refused"
+            labels = {code: labels[code] for code in sorted(codes)}
         if all(re.fullmatch(r"-?\d+(\.\d+)?", label) for label in labels.values()):
             meant |= {code: float(label) for code, label in labels.items()}
-        elif len(labels) == 2:
-            meant |= dict(zip(labels, (0.0, 1.0), strict=True))
+        elif len(labels) == 2 and labels.keys() != {0, 1}:
+            order = sorted(labels, key=lambda code: int(poles[code] / 2))
+            meant |= dict(zip(order, (0.0, 1.0), strict=True))
         column.levels = {meant.get(code, code): label for code, label in labels.items()}
     else:
         column.notices += [
@@ -123,8 +133,6 @@ def _are_plain(cells: Sequence[Any]) -> bool:
 
 def _categories(column: Column, present: dict[object, str]) -> dict[object, float]:
     order = sorted(set(present.values()), key=lambda word: (_polarity(word), word))
-    if len(order) > 2:
-        order.sort()
     first = int(len(order) == 1 and _polarity(order[0]) > 0)
     codes = {word: float(code) for code, word in enumerate(order, first)}
     for cell, word in present.items():
@@ -132,6 +140,8 @@ def _categories(column: Column, present: dict[object, str]) -> dict[object, floa
             column.faults[cell] = "the header is repeated here, or is itself a value. Keep one."
         elif len(order) == 1 and not _polarity(word):
             column.faults[cell] = f"{cell!r:.60} is not a number, nor one of two words."
+        elif len(order) == 2 and word in (other[0] for other in order if len(other) > 2):
+            column.faults[cell] = f"{cell!r} may be short for the other word. Spell it one way."
         else:
             column.levels.setdefault(codes[word], str(cell).strip())
     column.levels = dict(sorted(column.levels.items()))
@@ -139,9 +149,8 @@ def _categories(column: Column, present: dict[object, str]) -> dict[object, floa
 
 
 def _polarity(word: str) -> int:
-    if _HIGH.fullmatch(word) or word == "m":
-        return 1
-    return -1 if _LOW.fullmatch(word) or word == "f" or _NEGATION.match(word) else 0
+    word = coded[1] or word if (coded := _CODED.fullmatch(word)) else word
+    return next((pole for pole, words in _POLES.items() if re.fullmatch(words, word)), 0)
 
 
 def _numbers(
@@ -156,7 +165,7 @@ def _numbers(
     clash = any(text.endswith("0") for text in unsure) and any(map(str.isdigit, marks))
     if mark is None and (likely == {"."} or not (likely or clash)):
         mark = "."
-        if unsure and not likely:
+        if unsure and (clash or not likely):
             column.notices.append(f"the point in {unsure[0]} was read as decimal. {_SAY_WHICH}")
     known = {}
     for cell, text in present.items():

@@ -107,19 +107,17 @@ def sheet_grids(data: bytes, path: Path) -> list[Grid]:
         raise InputError(f"{path} is an old .xls or a locked workbook. Save it as .xlsx or CSV.")
     from openpyxl import load_workbook
 
-    with reading(path, "workbook"), zipfile.ZipFile(io.BytesIO(data)) as archive:
-        refuse_if_huge(path, sum(entry.file_size for entry in archive.infolist()))
-        book = load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        unsure = b"fullCalcOnLoad" in archive.read("xl/workbook.xml")
-        grids = []
-        for sheet in book.worksheets:
-            # openpyxl's streaming reader shows neither hidden rows, nor formulas beside values.
-            xml = archive.read(sheet._worksheet_path)
-            tags = re.findall(rb'<(?:\w+:)?row ([^>]*\bhidden="(?:1|true)"[^>]*)', xml)
-            hidden = {int(number) for tag in tags for number in re.findall(rb'\br="(\d+)', tag)}
-            rows = partial(_sheet_rows, sheet, path, _uncomputed(xml, unsure))
-            grids.append(Grid(rows, xml.count(b"row "), sheet=sheet.title, hidden=hidden))
-        return grids
+    archive, grids = zipfile.ZipFile(io.BytesIO(data)), []
+    refuse_if_huge(path, sum(entry.file_size for entry in archive.infolist()))
+    unsure = b"fullCalcOnLoad" in archive.read("xl/workbook.xml")
+    for sheet in load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets:
+        # openpyxl's streaming reader shows neither hidden rows, nor formulas beside values.
+        xml = archive.read(sheet._worksheet_path)
+        tags = re.findall(rb'<(?:\w+:)?row ([^>]*\bhidden="(?:1|true)"[^>]*)', xml)
+        hidden = {int(number) for tag in tags for number in re.findall(rb'\br="(\d+)', tag)}
+        rows = partial(_sheet_rows, sheet, _uncomputed(xml, unsure))
+        grids.append(Grid(rows, xml.count(b"row "), sheet=sheet.title, hidden=hidden))
+    return grids
 
 
 def _uncomputed(xml: bytes, zero_is_unsure: bool) -> dict[int, list[int]]:
@@ -139,15 +137,10 @@ def _uncomputed(xml: bytes, zero_is_unsure: bool) -> dict[int, list[int]]:
     return found
 
 
-def _sheet_rows(sheet: Any, path: Path, uncomputed: dict[int, list[int]]) -> Iterator[Row]:
+def _sheet_rows(sheet: Any, uncomputed: dict[int, list[int]]) -> Iterator[Row]:
     sheet.reset_dimensions()  # some programs record too small a size
-    rows = enumerate(map(list, sheet.values), start=1)
-    while True:
-        with reading(path, "workbook"):
-            batch: list[tuple[int, list[Any]]] = list(islice(rows, _HEAD_ROWS))
-        if not batch:
-            return
-        for number, cells in batch:
-            for index in uncomputed.get(number, ()):
-                cells[index : index + 1] = [Uncomputed]
-            yield number, cells
+    for number, values in enumerate(sheet.values, start=1):
+        cells = list(values)
+        for index in uncomputed.get(number, ()):
+            cells[index : index + 1] = [Uncomputed]
+        yield number, cells

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 from sweeps.spec.tables.cells import folded, is_number, is_word
@@ -57,7 +58,7 @@ def names_an_identifier(name: str) -> bool:
     return bool(_IDENTIFIER.search(plain_name(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))))
 
 
-def positions(wanted: Sequence[str], names: Sequence[str]) -> list[int] | None:
+def positions(wanted: Sequence[str], names: Sequence[str], where: object) -> list[int] | None:
     """Case and spacing never matter. Accents and punctuation do only where they tell two apart."""
     found = []
     for name in wanted:
@@ -69,17 +70,14 @@ def positions(wanted: Sequence[str], names: Sequence[str]) -> list[int] | None:
         found.append(matches)
     for name, matches in zip(wanted, found, strict=True):
         if len(matches) > 1:
-            raise InputError(f"two columns are named {name!r}. Rename one.")
+            raise InputError(f"{where}: two columns are named {name!r}. Rename one.")
     return [matches[0] for matches in found]
 
 
-def find_named(grid: Grid, wanted: Sequence[str]) -> Layout | None:
+def find_named(grid: Grid, wanted: Sequence[str], path: Path) -> Layout | None:
     layout = None
     for number, cells in grid.head:
-        try:
-            used = positions(wanted, _names(cells))
-        except InputError as error:
-            raise InputError(f"row {number}: {error}") from None
+        used = positions(wanted, _names(cells), f"{path}, row {number}")
         if used is not None:  # an earlier match was a title
             layout = Layout(grid, number, _names(cells), used)
         elif layout and (len(layout.names) <= len(cells) or any(map(is_number, cells))):
@@ -98,7 +96,11 @@ def find_unnamed(grid: Grid) -> Layout | None:
         return None
     rows = [_names(cells) for _, cells in grid.head]
     words = [all(is_word(cell) for cell in row if cell) for row in rows]
-    index = words.index(False) - 1 if False in words else len(rows) - 1
+    if all(words):  # the values are the last two words of a column, and a third is its name
+        two = list(dict.fromkeys(folded(row[-1]) for row in reversed(rows)))[:2]
+        index = max((i for i, row in enumerate(rows) if folded(row[-1]) not in two), default=0)
+    else:
+        index = words.index(False) - 1
     while index > 0 and not _is_title(grid, index - 1):
         index -= 1
     notices = []
@@ -146,23 +148,32 @@ def _with_row_names(layout: Layout) -> Layout:
     width = next(len(cells) for number, cells in grid.head if number == layout.header)
     if grid.sheet is not None or not rows or any(len(cells) != width + 1 for cells in rows):
         return layout
-    firsts = [cells[0] for cells in rows]
-    counts = firsts == list(map(str, range(1, len(rows) + 1)))
-    own_counter = names_an_identifier(layout.names[0])
-    if not any(cells[-1] for cells in rows):  # or else each row ends with a delimiter
-        named = (counts or grid.quoted) and not own_counter and grid.delimiter != " "
-    elif grid.quoted:
+    firsts, delimiter = [cells[0] for cells in rows], grid.delimiter or ""
+    if len(set(firsts)) < len(firsts):
+        return layout
+    ranks = [int(first) for first in firsts if re.fullmatch(r"\d{1,9}", first)]
+    whole, steps = len(ranks) == len(rows), {b - a for a, b in pairwise(ranks)}
+    counts = whole and steps == {1} and (ranks[0] == 1 or len(rows) > 2)
+    own_counter, is_open = names_an_identifier(layout.names[0]), not any(r[-1] for r in rows)
+    if is_open:  # or else each row ends with a delimiter
+        named = (counts or grid.quoted) and not own_counter and delimiter != " "
+    elif grid.quoted or delimiter not in ", " or (delimiter == " " and width > 1):
         named = True
-    elif grid.delimiter == ",":  # or else the commas are decimal
-        named = counts and len(rows) > 1 and not own_counter
-    elif grid.delimiter == " " and width == 1:  # or else the spaces mark thousands
-        numbers = all(re.fullmatch(r"\d{1,9}", first) and is_number(last) for first, last in rows)
-        named = counts or (numbers and all(int(a) < int(b) for a, b in pairwise(firsts)))
-    else:
-        named = True
-    if named and len(set(firsts)) == len(firsts):
+    elif width > 1:  # or else the commas are decimal
+        named = counts and not own_counter
+    elif not all(re.fullmatch(r"\w+", first) and is_number(last) for first, last in rows):
+        named = counts
+    elif not all(is_number(delimiter.join(cells)) for cells in rows):
+        named = not whole or delimiter == " " or any("." in last for _, last in rows)
+    elif delimiter == " ":  # or else the spaces mark thousands
+        named = min(steps, default=1) > 0
+    else:  # 70,5 and 85,5 are weights, but 3,70 and 7,85 could be either
+        named = whole and counts and (ranks[0] == 1 or all(len(last) > 1 for _, last in rows))
+    if named and is_open and width > 1 and width - 1 in layout.used:
+        layout.notices.append("each row ends with an empty field that the header lacks. Check it.")
+    elif named:
         layout.names, layout.used = ["", *layout.names], [i + 1 for i in layout.used]
-        if not grid.quoted or not any(cells[-1] for cells in rows):
+        if is_open or not grid.quoted or (delimiter == "," and not whole):
             layout.notices.append(
                 "each row has one field more than the header, so the first was taken for a row "
                 "name, as R writes them. If it is not, give each field a name in the header."
@@ -171,7 +182,7 @@ def _with_row_names(layout: Layout) -> Layout:
 
 
 def _names(cells: list[Any]) -> list[str]:
-    names = [str(cell).strip() if folded(cell) else "" for cell in cells]
+    names = ["" if folded(cell) in ("", "unnamed: 0") else str(cell).strip() for cell in cells]
     while len(names) > 1 and not names[-1]:
         names.pop()
     return names

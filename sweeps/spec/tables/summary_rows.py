@@ -1,7 +1,9 @@
 """Rows of totals, means and the like, found by their arithmetic and so in any language."""
 
+import math
 import re
 from collections.abc import Callable, Iterator, Sequence
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +15,8 @@ _Statistic = Callable[[Array], Any]
 
 _LAST_ROWS = 8
 _MOST_LABELLED = 50
-_HINT = re.compile(r"\b((sub)?totals?|sum|mean|average|median|min|max)\b")
+_SELDOM = 0.008  # how often a patient with no telling label may pass for a summary
+_HINT = re.compile(r"\b((sub)?totals?|sum|mean|average|median|(min|max)(imum)?)\b")
 _DIGIT = re.compile(r"\d")
 _TELLING: dict[str, _Statistic] = {
     "sum": np.sum,
@@ -43,29 +46,35 @@ def summary_rows(columns: Sequence[Column], labels: Sequence[object]) -> Iterato
     count = len(columns[0].values)
     words = [folded(label) for label in labels]
     odd, hinted = _unusual(words)
-    ordinary = np.ones(count, bool)
     found: dict[int, str] = {}
-    for row in sorted({*odd, *hinted, *range(max(0, count - _LAST_ROWS), count)}):
-        above = np.flatnonzero(ordinary[:row])
-        marked = (row in odd or row in hinted) and all(words[i] != words[row] for i in above)
-        # A marked row may also be a subtotal, or a total on top.
-        others = (
-            [above[above > max(found, default=-1)], np.arange(row + 1, count)] if marked else []
-        )
-        for group in (above, *others):
-            names = [_statistic(v[row], v[group], marked) for v in numeric if not np.isnan(v[row])]
-            is_sum = "sum" in names and (marked or row == count - 1)
-            if is_sum or (names and all(names) and row >= count - _LAST_ROWS):
-                found[row], ordinary[row] = "sum" if is_sum else names[0], False
-                break
+    last = range(max(0, count - _LAST_ROWS), count)
+    largest = np.argsort(-numeric[0])[:_LAST_ROWS].tolist() if numeric and words else []
+    for row in sorted({*odd, *hinted, *last, *largest}):
+        is_new = bool(words) and words.index(words[row]) == row
+        marked = row - 1 in found or ((row in odd or row in hinted) and is_new)
+        worded = marked or (is_new and not _DIGIT.search(words[row]))
+        sums = [i for i in found if found[i] == "sum"]
+        above = np.delete(np.arange(row), sums)
+        # The rows just found may be summaries too, or patients who only look like one.
+        ends = [row, *takewhile(found.__contains__, range(row - 1, 0, -1))]
+        groups = [above[above < end] for end in ends] if worded or row in last else []
+        if worded:  # a subtotal, or a total on top
+            groups += [above[above > max(sums, default=row)], np.arange(row + 1, count)]
+        for group in groups:
+            matches = [_match(v[row], v[group], marked) for v in numeric if not np.isnan(v[row])]
+            names, chance = [name for name, _ in matches], math.prod(p for _, p in matches)
+            if "sum" in names and (worded or row == count - 1):
+                found[row] = "sum"
+            elif names and all(names) and row in last and (worded or chance <= _SELDOM):
+                found.setdefault(row, names[0])
     for row in sorted({*found, *odd}):
         named = row in odd and not is_missing(words[row])
-        if row in found and (found[row] == "sum" or not ordinary[row:].any()):
+        if found.get(row) == "sum" or all(i in found for i in range(row, count)):
             if named and (found[row] in _TELLING or row in hinted):
                 yield Suspect(row, f"this looks like a {words[row]!r} row", True)
             else:
                 yield Suspect(row, f"it equals the {found[row]} of the other rows", False)
-        elif named and row in hinted:
+        elif named and (row in hinted or min(odd) + len(odd) == count):
             yield Suspect(row, f"it has {labels[row]!r:.60} where the others have a number", False)
 
 
@@ -82,20 +91,22 @@ def _unusual(labels: list[str]) -> tuple[set[int], set[int]]:
     )
 
 
-def _statistic(value: float, others: Array, marked: bool) -> str:
-    """What the value is of the others. A match that chance would often give needs a mark too."""
+def _match(value: float, others: Array, marked: bool) -> tuple[str, float]:
+    """What the value is of the others, as far as it is written, and the chance of that by luck."""
     others = others[~np.isnan(others)]
+    if len(others) < 2:
+        return "", 1
     step = 10.0 ** -len(np.format_float_positional(value, trim="-").partition(".")[2])
-    seen = {value, *others[:1000]}
+    seen, spread = {value, *others[:1000]}, others.std()
+    outside = max(others.min() - value, value - others.max())
+    apart = outside > spread or (step < 1 and not (others % 1).any())
     is_coarse = len(seen) <= 2 or max(map(abs, seen)) <= 10 * step  # such as scores from 1 to 5
-    if len(others) < 2 or (is_coarse and not marked):
-        return ""
-    spread = others.std()
-    fine = step <= spread / 50 or (step < 1 and not (others % 1).any())
-    apart = max(others.min() - value, value - others.max()) > spread
-    slack = step / 2 if marked or fine or apart else 0
-    for name, statistic in (_TELLING | _COMMON if marked else _TELLING).items():
-        close = abs(statistic(others) - value) <= slack + 1e-9 * abs(value)
-        if close and (name != "sum" or not others.min() <= value <= others.max()):
-            return name
-    return ""
+    if is_coarse and not (marked or (apart and len(others) > 3)):
+        return "", 1
+    for name, statistic in (_TELLING | _COMMON if marked or apart else _TELLING).items():
+        error = abs(statistic(others) - value) - 1e-9 * abs(value)
+        # The terms of a sum may have been rounded after it was taken.
+        slack = step * math.sqrt(len(others)) if name == "sum" and step < 1 else step / 2
+        if error <= slack and (name != "sum" or outside > 0):
+            return name, 0 if error <= 0 or apart else step / max(step, 2.5 * spread)
+    return "", 1

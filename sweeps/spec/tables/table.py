@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import islice, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -22,15 +22,13 @@ from sweeps.spec.tables.cells import (
 )
 from sweeps.spec.tables.layout import Layout, find_named, find_unnamed, positions
 from sweeps.spec.tables.summary_rows import summary_rows
-from sweeps.spec.tables.typed_files import TypedFile, open_typed
+from sweeps.spec.tables.typed_files import TYPED_FORMATS, TypedFile
 from twostep.errors import InputError, suggestion
 
 # Only a column's name can differ between these, so the right one is the one that spells it.
-_CODE_PAGES = (
-    f"{WINDOWS_WESTERN} cp1250 cp1251 cp1253 cp1254 cp932 gbk mac_roman cp850 utf-8".split()
-)
+_CODE_PAGES = "cp1250 cp1251 cp1253 cp1254 cp1255 cp1256 cp932 cp949 gbk big5 mac_roman cp850 utf-8"
 _PANDAS_INDEX = ("index", "__index_level_0__")
-_SPACED = re.compile(r"\d{1,3} \d{3}")
+_PAIR = re.compile(r"(\d{1,3}) \d{3}|([1-9]\d{0,5}),[1-9]\d+")
 _MOST_LISTED = 20
 
 
@@ -80,13 +78,7 @@ def read_table(request: TableRequest) -> Table:
         with grids.reading(path, "gzip file"):
             data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_UNPACKED_BYTES + 1)
         grids.refuse_if_huge(path, len(data))
-    labels: list[Any] = []
-    if typed := open_typed(data, path):
-        table = _from_typed(typed, request)
-    elif data.startswith((b"PK\x03\x04", grids.OLD_EXCEL)):
-        table, labels = _from_grid(_in_workbook(data, request), request)
-    else:
-        table, labels = _from_grid(_in_text(data, request), request)
+    table, labels = _from_bytes(data, request)
     for column in table.columns:
         table.notices += [f"in column {column.name!r}, {notice}" for notice in column.notices]
         for number, cell in zip(table.rows, column.cells, strict=True) if column.faults else ():
@@ -104,11 +96,23 @@ def read_table(request: TableRequest) -> Table:
     return table
 
 
-def _from_typed(file: TypedFile, request: TableRequest) -> Table:
+def _from_bytes(data: bytes, request: TableRequest) -> tuple[Table, list[Any]]:
+    """Also each row's label: its cell in the first column that is not in use."""
+    for start, kind, open_file in TYPED_FORMATS:
+        if re.match(start, data):
+            with grids.reading(request.path, kind):
+                return _from_typed(open_file(data), request)
+    if data.startswith((b"PK\x03\x04", grids.OLD_EXCEL)):
+        with grids.reading(request.path, "workbook"):
+            return _from_grid(_in_workbook(data, request), request)
+    return _from_grid(_in_text(data, request), request)
+
+
+def _from_typed(file: TypedFile, request: TableRequest) -> tuple[Table, list[Any]]:
     if isinstance(request.columns, int):
         used = [i for i, name in enumerate(file.names) if name not in _PANDAS_INDEX]
     else:
-        used = positions(request.columns, file.names) or []
+        used = positions(request.columns, file.names, request.path) or []
     if not _is_enough(used, request):
         raise _not_found(file.names, request)
     names = [file.names[index] for index in used]
@@ -116,13 +120,13 @@ def _from_typed(file: TypedFile, request: TableRequest) -> Table:
         raise TooManyRows(request, count)
     columns = _columns(names, list(map(file.column, names)), set(), request)
     for column in columns:
-        if column.name in file.labels:
+        if column.name in file.labels and not column.levels:
             apply_labels(column, file.labels[column.name])
-    return Table(request.path, range(1, len(columns[0].cells) + 1), columns)
+    labels = next((file.column(name) for name in file.names if name not in names), [])
+    return Table(request.path, range(1, len(columns[0].cells) + 1), columns), labels
 
 
 def _from_grid(layout: Layout, request: TableRequest) -> tuple[Table, list[Any]]:
-    """Also each row's label: its cell in the first column that is not in use."""
     grid, width = layout.grid, len(layout.names)
     if grid.most_rows > request.most_rows + layout.header:
         count = sum(n > layout.header and grids.is_filled(cells or []) for n, cells in grid.rows())
@@ -154,7 +158,7 @@ def _from_grid(layout: Layout, request: TableRequest) -> tuple[Table, list[Any]]
     ):
         if numbers:
             notices.append(f"{_row_list(numbers)} {'is' if len(numbers) == 1 else 'are'} {what}")
-    if width == 1 and rows and all(_SPACED.fullmatch(str(cell)) for cell in cells[0]):
+    if width == 1 and rows and not request.decimal and _could_be_pairs(cells[0]):
         notices.append(f"{cells[0][0]!r} was read as one number. If it is two, name both columns.")
     likely = decimal_marks(cell for row in layout.sample for cell in row[:50])
     # Semicolons come from places where 1.234 can be a thousand, and commas from the others.
@@ -179,6 +183,14 @@ def _row_list(numbers: Sequence[int]) -> str:
     return f"row{'s' if len(numbers) > 1 else ''} {', '.join(map(str, numbers[:5]))}{more}"
 
 
+def _could_be_pairs(cells: list[Any]) -> bool:
+    """Two columns, or R's row names and their values: 3 250, or 3,70 above 12,102."""
+    pairs = list(takewhile(bool, map(_PAIR.fullmatch, map(str, cells))))
+    names = {int(pair[2]) for pair in pairs if pair and pair[2]}
+    are_names = len(names) == len(cells) and 2 * min(names) <= max(2, *names)
+    return are_names or (len(pairs) == len(cells) and not names)
+
+
 def _holds_rows(row: list[str], delimiter: str) -> bool:
     return any("\n" in cell and cell.count(delimiter) >= len(row) - 1 for cell in row)
 
@@ -186,7 +198,7 @@ def _holds_rows(row: list[str], delimiter: str) -> bool:
 def _in_text(data: bytes, request: TableRequest) -> Layout:
     is_ascii = isinstance(request.columns, int) or all(map(str.isascii, request.columns))
     first: list[grids.Grid] = []
-    for code_page in _CODE_PAGES[: 1 if is_ascii else None]:
+    for code_page in [WINDOWS_WESTERN, *([] if is_ascii else _CODE_PAGES.split())]:
         splits = grids.text_grids(decode(data, request.path, code_page)[0])
         first = first or splits
         if layout := _best_split(list(_layouts(splits, request)), request):
@@ -205,7 +217,8 @@ def _best_split(layouts: list[Layout], request: TableRequest) -> Layout | None:
         misfits = sum(layout.fault(cells) is not None for cells in rows)
         if len(layout.names) == 1:
             return 2, misfits
-        if delimiter == request.decimal and not (layout.header and all(layout.names)):
+        is_decimal = delimiter == request.decimal and not (layout.header and all(layout.names))
+        if is_decimal or (rows and all(len(cells) == 1 for cells in rows)):
             return 3, misfits
         return int(delimiter == " "), misfits
 
@@ -245,14 +258,10 @@ def _in_workbook(data: bytes, request: TableRequest) -> Layout:
 
 
 def _layouts(candidates: list[grids.Grid], request: TableRequest) -> Iterator[Layout]:
-    for grid in candidates:
-        try:
-            wanted = request.columns
-            layout = find_unnamed(grid) if isinstance(wanted, int) else find_named(grid, wanted)
-        except InputError as error:
-            raise InputError(f"{request.path}, {error}") from None
-        if layout:
-            yield layout
+    wanted, path = request.columns, request.path
+    if isinstance(wanted, int):
+        return filter(None, map(find_unnamed, candidates))
+    return filter(None, (find_named(grid, wanted, path) for grid in candidates))
 
 
 def _has_numbers(layout: Layout) -> bool:
@@ -274,6 +283,6 @@ def _not_found(names: list[str], request: TableRequest) -> InputError:
             "covariate(s). Say which to use with patients.columns."
         )
     for name in request.columns:
-        if not positions([name], names):
+        if not positions([name], names, path):
             return InputError(f"{path} has no column {name!r}. {suggestion(name, names):.400}")
     return InputError(f"{path}: {request.columns!r:.300} names one column twice. Name each once.")

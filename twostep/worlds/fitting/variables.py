@@ -101,7 +101,7 @@ def doubts(variables: Sequence[Variable]) -> Iterator[str]:
     *_, treatment, outcome = variables
     rows, coefficients = len(outcome.values), 1 + sum(len(v.terms) for v in variables[:-1])
     for variable in variables:
-        values, counts = np.unique(variable.values, return_counts=True)
+        _, counts = np.unique(variable.values, return_counts=True)
         if variable is treatment and (few := rows - counts.max()) < max(30, 0.02 * rows):
             yield (
                 f"Only {few:,} of {rows:,} patients differ from the rest in {variable.column!r}, "
@@ -112,11 +112,23 @@ def doubts(variables: Sequence[Variable]) -> Iterator[str]:
                 f"The rarer value of {variable.column!r} has {counts.min()} rows for "
                 f"{coefficients} coefficients. With under 10 for each they are unreliable."
             )
-        for end, nearest in ((0, 1), (-1, -2)) if len(values) > 5 else ():
-            rest = variable.values[variable.values != values[end]]
-            if not variable.levels and abs(values[end] - values[nearest]) > 3 * rest.std():
-                yield (
-                    f"In the column {variable.column!r}, {values[end]:.10g} ({counts[end]:,} "
-                    "row(s)) is far from all other values, and was used. If it is a mistake or a "
-                    "code for a missing value, empty those cells."
-                )
+        for far in () if variable.levels else _far_values(variable.values):
+            listed = " and ".join(f"{value:.10g}" for value in np.unique(far))
+            yield (
+                f"In the column {variable.column!r}, {listed} ({len(far):,} row(s)) is far from "
+                "all other values, and was used. If it is a mistake or a code for a missing "
+                "value, empty those cells."
+            )
+
+
+def _far_values(values: Array) -> Iterator[Array]:
+    """At each end, up to three values beyond a wide gap: -99 and -98, or 9 beside 0 and 1."""
+    for sign in (-1, 1):
+        distinct = np.unique(sign * values)
+        for edge in distinct[2:][::-1][:3]:
+            beyond = sign * values >= edge
+            rest = sign * values[~beyond]
+            spread = rest.std() if len(distinct) > 5 else np.ptp(rest)
+            if edge - rest.max() > 3 * spread and beyond.mean() < 0.5:
+                yield values[beyond]
+                break
