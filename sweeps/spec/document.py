@@ -74,7 +74,8 @@ def refuse_repeats(entries: Mapping[str, Node], problems: Problems) -> None:
     """Note each key that is given twice, however its parts are split between dots and nesting."""
     values: dict[tuple[str, ...], Node] = {}
     groups: dict[tuple[str, ...], Node] = {}
-    for path, node in sorted(leaves(entries, ()), key=lambda leaf: leaf[1].place):
+    for written, node in sorted(leaves(entries, ()), key=lambda leaf: leaf[1].place):
+        path = _with_panel_name(written, entries)
         starts = [path[:length] for length in range(1, len(path) + 1)]
         clash = next((start for start in starts if start in values), path)
         if first := values.get(clash) or groups.get(path):
@@ -82,6 +83,16 @@ def refuse_repeats(entries: Mapping[str, Node], problems: Problems) -> None:
         values.setdefault(path, node)
         for start in starts[:-1]:
             groups.setdefault(start, node)
+
+
+def _with_panel_name(path: tuple[str, ...], entries: Mapping[str, Node]) -> tuple[str, ...]:
+    """`panels.v1.2.seed` is in the panel v1.2, where there is one."""
+    panels = entries.get("panels")
+    if path[0] == "panels" and panels and isinstance(panels.value, dict):
+        for end in range(len(path), 2, -1):
+            if (name := ".".join(path[1:end])) in panels.value:
+                return (path[0], name, *path[end:])
+    return path
 
 
 def leaves(

@@ -48,7 +48,7 @@ def read_panel(name: str, node: Node, keys: Keys, problems: Problems) -> PanelSp
     problems.add(
         node.place,
         f"panels.{name}",
-        "a panel needs keys with their values, such as {agent.mu_a.mean: [0, 20]}, "
+        "a panel needs keys with their values, such as {predictor.n: [100, 1000]}, "
         "or a list of cells.",
     )
     return None
@@ -82,7 +82,7 @@ def _listed(name: str, node: Node, keys: Keys, problems: Problems) -> PanelSpec:
         if isinstance(cell.value, dict):
             listed.append(flatten(cell.value, keys, problems))
         else:
-            message = "a cell sets keys. Write it as {agent.mu_a.mean: 0}."
+            message = "a cell sets keys. Write it as {predictor.n: 100}."
             problems.add(cell.place, f"panels.{name}", message)
 
     def cells(most: int | None) -> Cells:

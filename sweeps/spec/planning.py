@@ -84,18 +84,19 @@ def checked_plan(spec: Spec, overrides: Overrides, refuse: Refusals) -> Plan:
     if any(".equations" in key for key in unusable):  # the others would look wrong without it
         problems.raise_if_any()
     cohort = _cohort(draft, base, unusable, specs, problems)
-    covariates: set[tuple[str, ...]] = set()
+    covariates: dict[tuple[str, ...], Cell] = {}
     panels = []
     for panel in specs:
         cells = []
         for cell, scenario in _cells_of(panel, base, unusable, refuse, problems):
             cells.append(cell)
             if isinstance(given.value, list | dict):
-                covariates.add(scenario.world_model().covariates)
+                covariates.setdefault(scenario.world_model().covariates, cell)
         panels.append(Panel(panel.name, panel.keys, cells))
     if len(covariates) > 1:
-        cause = "world.covariates" if "world.covariates" in keys.defaults else "their covariates"
-        message = f"these patients cannot serve cells that differ in {cause}."
+        one, other, *_ = (cell.values for cell in covariates.values())
+        cause = ", ".join(key for key in {**one, **other} if one.get(key) != other.get(key))
+        message = f"these patients cannot serve cells that differ in {cause}, and so in covariates."
         problems.add(given.place, "patients", f"{message} Give a number of patients to draw.")
     problems.raise_if_any()
     assert cohort is not None

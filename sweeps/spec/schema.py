@@ -8,7 +8,6 @@ from sweeps.spec.patients import DEFAULT_PATIENTS
 from sweeps.spec.source import SOURCE_KEY
 from twostep.keys import EQUATION_KEYS, LINEAR_KEYS
 from twostep.scenario import Scenario
-from twostep.settings import PARAMETERS
 
 _NUMBER, _TEXT = {"type": "number"}, {"type": "string"}
 _TEXTS = {"type": "array", "items": _TEXT}
@@ -63,6 +62,7 @@ def spec_schema() -> dict[str, Any]:
             "additionalProperties": {"anyOf": [grid, _list(cell)]},
         },
     }
+    groups = sorted({key.rpartition(".")[0] for key in LINEAR_KEYS.defaults} - sections.keys())
     # Without equations, a name of the user's own is a misspelling.
     schema |= {
         "patternProperties": named,
@@ -73,7 +73,7 @@ def spec_schema() -> dict[str, Any]:
         "then": {
             "propertyNames": {
                 "anyOf": [
-                    {"enum": [*schema["properties"], *(f"agent.{n}" for n in PARAMETERS)]},
+                    {"enum": [*schema["properties"], *groups]},
                     {"pattern": r"^predictor\.settings"},
                 ]
             },

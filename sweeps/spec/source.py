@@ -112,7 +112,7 @@ def _override_nodes(overrides: Overrides, problems: Problems) -> Iterable[tuple[
     for override in overrides:
         key, equals, text = (part.strip() for part in override.partition("="))
         if not equals:
-            problems.add(Place("--set"), key, "write KEY=VALUE, such as agent.mu_a.mean=20.")
+            problems.add(Place("--set"), key, "write KEY=VALUE, such as predictor.n=100.")
         elif key in ("name", "patients.file", "patients.sheet", "patients.decimal"):
             quoted = len(text) > 1 and text[0] == text[-1] and text[0] in "'\""
             yield key, from_python(text[1:-1] if quoted else text, Place("--set"))
@@ -136,11 +136,15 @@ def _assign(draft: Draft, key: str, node: Node, problems: Problems) -> None:
     elif key == "panels" and (node.value is None or isinstance(node.value, dict)):
         draft.panels = dict(node.value or {})
     elif key == "panels":
-        problems.add(node.place, key, "give each panel a name: {NAME: {agent.mu_a.mean: [0, 20]}}.")
+        problems.add(node.place, key, "give each panel a name: {NAME: {predictor.n: [10, 100]}}.")
     elif head == "panels":
         _assign_in_panel(draft, rest, node, problems)
     elif head == "patients" and rest:
         draft.own[head] = _with_entry(draft.own.get(head), rest, node)
+    elif key == "patients" and isinstance(node.value, dict):
+        draft.own[key] = Node({}, node.place)
+        for name in sorted(node.value, key=len):  # a whole before its parts
+            draft.own[key] = _with_entry(draft.own[key], name, node.value[name])
     elif key in _OWN_KEYS:
         draft.own[key] = node
     else:
@@ -170,4 +174,7 @@ def _assign_in_panel(draft: Draft, path: str, node: Node, problems: Problems) ->
 
 def _with_entry(mapping: Node | None, key: str, node: Node) -> Node:
     entries = mapping.value if mapping and isinstance(mapping.value, dict) else {}
+    if key.startswith("columns."):
+        key, name = key.split(".", 1)
+        node = _with_entry(entries.get(key), name, node)
     return Node(entries | {key: node}, node.place)

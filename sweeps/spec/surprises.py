@@ -1,14 +1,14 @@
 """Input that is allowed, and probably not what was meant."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
 from tracking.plan import Plan
 from twostep.arrays import Array
-from twostep.keys import LINEAR_KEYS
+from twostep.errors import ScenarioError
 from twostep.scenario import Scenario
-from twostep.settings import PER_COVARIATE
 
 _WORLDS_ASKED = 25
 _FAR = 5  # standard deviations
@@ -59,12 +59,13 @@ def surprising_settings(plan: Plan) -> Iterator[str]:
             f"{falling[0]:g} is the default, and {falling[1]:g} is given when lowering the dose is "
             "expected to gain the threshold. Write the default dose first."
         )
-    for panel in plan.panels if plan.valid_keys is LINEAR_KEYS else ():
-        covariates = plan.value(panel.cells[0], "world.covariates")
-        for key in panel.keys:
-            if covariates > 1 and key.split(".")[1] in PER_COVARIATE:
-                values = list(dict.fromkeys(plan.value(cell, key) for cell in panel.cells))
-                if len(values) == covariates and all(type(value) is float for value in values):
+    for panel in plan.panels:
+        covariates = len(plan.scenario(panel.cells[0]).world_model().covariates)
+        for key in panel.keys if covariates > 1 else ():
+            values = list(dict.fromkeys(plan.value(cell, key) for cell in panel.cells))
+            if len(values) == covariates and all(type(value) is float for value in values):
+                with suppress(ScenarioError):  # the key takes no list, so none was meant
+                    plan.scenario(panel.cells[0]).with_values({key: values})
                     yield (
                         f"In the panel {panel.name}, {key} takes {covariates} values in turn, each "
                         f"for all covariates. For one value a covariate, write {[values]}."

@@ -109,6 +109,11 @@ def test_an_override_can_replace_an_equation_and_remove_its_parameter(plan):
         ("decision.threshold: 5", "inference.engine: nuts", "line 16: .*simulation"),
         ("decision.threshold: 5", "world.equations.no: 1", "line 16: .*duplicate"),
         ("decision.threshold: 5", "patients: [[70, 170, 2]]", "line 16: .*entry 1: no is 2"),
+        (
+            "decision.threshold: 5",
+            "panels: {a.b: {world.effect: 1}}\npanels.a.b.world.effect: 2",
+            "line 17: .*duplicate",
+        ),
         ("decision.threshold: 5", "audit: 1", "true or false"),
     ],
 )
@@ -123,6 +128,7 @@ def test_mistakes_get_their_line_place_and_fix(plan, old, new, message):
         ("No,id,Größe,Weight", ""),
         ("No,id,Größe,Weight", ", columns: [No, Größe, Weight]"),
         ("no,id,größe,kg", ", columns: {weight: kg}"),
+        ("no,id,cm,kg", ", columns.weight: kg, columns: {größe: cm}"),
         ("c,id,b,a", ", columns: [a, b, c]"),
     ],
 )
