@@ -55,7 +55,7 @@ def test_tiles_show_the_shares_helped_and_harmed(store):
 
 
 def test_the_report_of_a_world_of_equations(folder):
-    models = {"predictor.model": ["logistic", "least_squares"]}
+    models = {"predictor.model": ["logistic", "least_squares"], "decision.threshold": 0.01}
     results, _ = results_of(WARD | {"patients": 2, "panels": {"m": models}})
     report = write_report(results)
     assert {"patients_m.png", "outcome_m.pdf"} <= {file.name for file in report.files}
@@ -63,6 +63,7 @@ def test_the_report_of_a_world_of_equations(folder):
     assert all(
         words in text for words in ("age, frail", "Mean change in chance of death", "Median fits")
     )
+    assert "Throughout this panel: decision threshold 0.01." in text
     assert text.index("CATE (conditional average treatment effect)") == text.index("CATE")
 
 

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from tracking.analysis.belief_ranking import Audited
+from tracking.analysis.cell_summary import is_clear
+from tracking.analysis.findings import training_caveats
 from tracking.analysis.intervals import share_interval
 from tracking.analysis.table import Results
 from tracking.analysis.wording import (
@@ -78,26 +80,22 @@ def _answer(ranked: list[Audited], harmful: list[Audited], right: dict[str, Any]
     if not harmful:
         return f"{start}No harm on average was found for the {beliefs} tried, in the ranges below."
     names = listing((f"the {each.words}" for each in harmful), 4)
-    is_clear = any(_is_clear(cell) for each in harmful for cell in each.harmful)
+    is_sure = any(is_clear(cell) for each in harmful for cell in each.harmful)
     return (
         f"{start}Of {beliefs} tried, {len(harmful)} can make the prediction harmful when wrong: "
-        f"{names}.{'' if is_clear else ' With so few patients, this could be chance.'}"
+        f"{names}.{'' if is_sure else ' With so few patients, this could be chance.'}"
     )
 
 
 def _warning(results: Results, distinct: pd.DataFrame) -> str:
-    status, patients, flagged = (
-        results.status,
-        results.plan.patient_count,
-        distinct["flagged"].sum(),
-    )
+    status, patients = results.status, results.plan.patient_count
     sentences = []
     if status.done < status.planned:
         sentences.append(
             f"This audit is incomplete: {status.planned - status.done:,} of {status.planned:,} "
             "simulations failed or have not run, so its conclusions may change."
         )
-    if flagged:
+    if flagged := distinct["flagged"].sum():
         sentences.append(
             f"{flagged:,} of {status.done:,} results are flagged, because the computation could "
             "not settle them. They are included, and marked * in the figure."
@@ -185,6 +183,7 @@ def _assumptions(results: Results, ranked: list[Audited]) -> list[str]:
         lines["Decision"],
         *([f"Errors in {listing(untried)} were not tried."] if untried else []),
         *results.plan.notices,
+        *training_caveats(results),
     ]
 
 
@@ -209,14 +208,9 @@ def _moves(results: Results, change: float, *ends: float) -> str:
     )
 
 
-def _is_clear(cell: dict[str, Any]) -> bool:
-    """Whether it harms on average, by more than the choice of patients could explain."""
-    return bool(cell["benefit"] < 0 < cell["support_effect_low"] * cell["support_effect_high"])
-
-
 def _doubt(*cells: dict[str, Any]) -> str:
     doubts = []
-    if unsure := [cell for cell in cells if cell["benefit"] < 0 and not _is_clear(cell)]:
+    if unsure := [cell for cell in cells if cell["benefit"] < 0 and not is_clear(cell)]:
         where = f" at {listing(c['label'] for c in unsure)}" if len(unsure) < len(cells) else ""
         doubts.append(f"too few patients to be sure{where}")
     if flagged := sum(cell["flagged"] for cell in cells):

@@ -1,5 +1,7 @@
 """What each cell says about support, and how sure that is."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
@@ -68,6 +70,11 @@ def benefit(results: Results) -> "pd.Series[float]":
     """Each row's effect of support, signed so that more is better."""
     signs = [facts.benefit_sign for facts in results.cell_facts]
     return results.table["support_effect"] * np.repeat(signs, results.plan.patient_count) + 0.0
+
+
+def is_clear(cells: Any) -> Any:
+    """For a summary or one of its rows: whether the effect's interval leaves out 0."""
+    return np.sign(cells["support_effect_low"]) * np.sign(cells["support_effect_high"]) > 0
 
 
 def _effect_interval(results: Results) -> tuple[Array, Array]:

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from tracking.analysis.cell_summary import is_clear
 from tracking.analysis.table import Results
 from tracking.analysis.wording import (
     amount_words,
@@ -36,7 +37,9 @@ def answer(results: Results, summary: pd.DataFrame) -> str:
         "makes no difference in": (gains == 0).sum(),
     }
     parts = listing(f"{what} {count:,}" for what, count in counts.items() if count)
-    return f"Of {count_words(len(gains), 'setting')} with results, support {parts}."
+    unclear = ((summary["benefit"].abs() > 0) & ~is_clear(summary)).sum()
+    chance = f" Of the differences, {unclear:,} could be due to chance." if unclear else ""
+    return f"Of {count_words(len(gains), 'setting')} with results, support {parts}.{chance}"
 
 
 def findings(results: Results, summary: pd.DataFrame) -> dict[str, str]:
@@ -62,12 +65,16 @@ def caveats(results: Results, summary: pd.DataFrame) -> list[str]:
                     f"In {panel.name}, {sum(counts):,} of {rows:,} results {happened}: "
                     f"at {listing(places, 4)}."
                 )
-    if any(each.values["predictor.training_set"] == "shared" for each in results.facts.values()):
-        sentences.append(
-            "Patients share one training set, so the standard errors and intervals leave out "
-            "that set's randomness."
-        )
-    return sentences
+    return sentences + training_caveats(results)
+
+
+def training_caveats(results: Results) -> list[str]:
+    if all(each.values["predictor.training_set"] != "shared" for each in results.facts.values()):
+        return []
+    return [
+        "Patients share one training set, so the standard errors and intervals leave out that "
+        "set's randomness."
+    ]
 
 
 def progress_words(results: Results) -> str:
@@ -115,14 +122,14 @@ def _finding(results: Results, panel: Panel, cells: pd.DataFrame) -> str:
 def _on_average(results: Results, panel: Panel, cells: pd.DataFrame) -> str:
     """Where effects differ, a few patients can outweigh the rest."""
     sentences = ""
-    is_clear = cells["support_effect_low"] * cells["support_effect_high"] > 0
     for verb, hits in (("harms", cells["benefit"] < 0), ("helps", cells["benefit"] > 0)):
         if hits.any():
             size = amount_words(cells.loc[hits, "benefit"].abs().max(), 2)
+            doubt = "" if is_clear(cells)[hits].any() else " (too few patients to be sure)"
             sentences += (
                 f" On average it {verb}{_where(results, panel, cells, hits)}, by "
                 f"{'up to ' if hits.sum() > 1 else ''}{size} in {results.outcome}"
-                f"{'' if is_clear[hits].any() else ', which could be chance'}."
+                f"{doubt}."
             )
     return sentences
 

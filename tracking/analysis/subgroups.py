@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from tracking.analysis.cell_summary import benefit
 from tracking.analysis.table import Results
@@ -44,13 +43,13 @@ def subgroups(results: Results, panel: Panel, covariates: list[str]) -> list[Sub
         groups = np.searchsorted(cuts, x)
         for group in np.unique(groups[known]):
             members = known & (groups == group)
-            ends = pd.unique(np.array([x[members].min(), x[members].max()]))
+            ends = map(amount_words, (x[members].min(), x[members].max()))
             counts = members.sum(axis=1)
             helped, harmed = (
                 (members & moved).sum(axis=1) / np.where(counts, counts, np.nan)
                 for moved in (gain > 0, gain < 0)
             )
-            label = " to ".join(map(amount_words, ends))
+            label = " to ".join(dict.fromkeys(ends))
             found.append(Subgroup(covariate, label, int(counts.max()), helped, harmed))
     return found
 

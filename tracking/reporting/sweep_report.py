@@ -13,7 +13,14 @@ from tracking.analysis.cell_summary import summarise_cells
 from tracking.analysis.export import csv_bytes
 from tracking.analysis.findings import answer, caveats, findings, progress_words
 from tracking.analysis.table import Results
-from tracking.analysis.wording import count_words, listing, panel_title, true_key, value_words
+from tracking.analysis.wording import (
+    cell_words,
+    count_words,
+    listing,
+    panel_title,
+    true_key,
+    value_words,
+)
 from tracking.progress import Status
 from tracking.reporting.briefing_page import briefing_sections
 from tracking.reporting.folder import publish
@@ -148,9 +155,11 @@ def _panel_sections(
         count = len(panel.cells)
         which = f"the first {MOST_ROWS:,} of " if count > MOST_ROWS else ""
         fold = f"The numbers for {which}{count_words(count, 'setting')}"
+        fixed = {key: v for key, v in panel.cells[0].values.items() if key not in panel.keys}
+        throughout = [f"Throughout this panel: {cell_words(results, fixed)}."] if fixed else []
         yield Section(
             panel_title(results, panel),
-            [found[panel.name]],
+            [*throughout, found[panel.name]],
             figures=pictures.get(panel.name, []),
             table=cell_rows(results, cells[panel.name], panel),
             note=_TABLE_GUIDE,

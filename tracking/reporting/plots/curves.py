@@ -66,8 +66,8 @@ def _label(results: Results, quantity: str) -> str:
     if quantity == "cate":
         return "Believed effect of treatment\n(CATE), mean ± 1 sd"
     signs = {facts.benefit_sign for facts in results.facts.values()}
-    better = "" if len(signs) > 1 else f" ({'higher' if 1 in signs else 'lower'} is better)"
-    return wrapped(f"Expected {results.outcome}{better}", 30, 2) + ",\nmean and middle half"
+    better = "" if len(signs) > 1 else f"\n({'higher' if 1 in signs else 'lower'} is better)"
+    return wrapped(f"Expected {results.outcome}", 32, 2) + f"{better},\nmean and middle half"
 
 
 def _draw_arms(ax: Axes, cells: pd.DataFrame, axis: Axis, quantity: str) -> None:

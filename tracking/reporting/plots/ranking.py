@@ -10,6 +10,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from tracking.analysis.belief_ranking import Audited
+from tracking.analysis.cell_summary import is_clear
 from tracking.analysis.table import Results
 from tracking.analysis.wording import capitalised
 from tracking.reporting.plots import style
@@ -86,8 +87,8 @@ def _draw_tiles(ax: Axes, shown: list[Audited]) -> None:
 def _tile_colour(cell: dict[str, Any]) -> tuple[str, float]:
     if np.isnan(cell["benefit"]):
         return "white", 1
-    is_clear = not cell["benefit"] or cell["support_effect_low"] * cell["support_effect_high"] > 0
-    return _TILES[int(np.sign(cell["benefit"]))][0], 1 if is_clear else 0.45
+    is_sure = not cell["benefit"] or is_clear(cell)
+    return _TILES[int(np.sign(cell["benefit"]))][0], 1 if is_sure else 0.45
 
 
 def _draw_interval(ax: Axes, y: float, value: float, ends: list[float], face: str) -> Line2D:
