@@ -185,6 +185,12 @@ def test_what_cannot_be_fitted_gets_one_clear_message(fit, folder, change, covar
     assert [path.name for path in folder.iterdir()] == ["t.csv"]
 
 
+def test_names_that_differ_only_in_case_are_told_apart_when_each_is_named(fit):
+    frame = ward(400)
+    renamed = frame.rename(columns={"frail": "Age", "drug": "AGE"})
+    assert fit(renamed, "AGE", covariates="age,Age,site").effect == pytest.approx(fit(frame).effect)
+
+
 def test_any_text_can_be_declared_a_category(fit):
     frame = ward(400)
     renamed = frame.replace({"east": "1", "north": "2", "west": "3+"})

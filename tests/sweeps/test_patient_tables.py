@@ -132,6 +132,10 @@ def test_columns_come_in_the_order_asked_for_and_in_any_code_page(tmp_path):
         ("id,größe\n1,64\n2,78\nSumme,142\n3,70\n4,75\n", "row 4: .*'summe' row"),
         ("id,größe\nAll,142\n1,64\n2,78\n", "row 2: .*'all' row"),
         (gzip.compress(CLEAN.encode())[:30], "not a readable gzip file"),
+        (
+            pd.DataFrame({"id": ["1", "2", "Alle"], "größe": [64, 78, 142]}).to_parquet(),
+            "'alle' row",
+        ),
         (b"$FL2" + bytes(40), "not a readable SPSS file"),
         (b"PAR1" + bytes(40), "not a readable Parquet file"),
         ("größe,Größe\n1,2\n", "row 1: two columns"),

@@ -33,6 +33,10 @@ class Layout:
     def sample(self) -> list[list[Any]]:
         return [cells for number, cells in self.grid.head if number > self.header]
 
+    @property
+    def has_numbers(self) -> bool:
+        return any(is_number(row[i]) for row in self.sample for i in self.used if i < len(row))
+
     def fault(self, cells: list[Any] | None) -> str | None:
         if cells is None:
             return "a quotation mark is not closed. Close or remove it."
@@ -62,15 +66,15 @@ def positions(wanted: Sequence[str], names: Sequence[str], where: object) -> lis
     """Case and spacing never matter. Accents and punctuation do only where they tell two apart."""
     found = []
     for name in wanted:
+        free = {i: own for i, own in enumerate(names) if own == name or own not in wanted}
         for key in (folded, plain_name):
-            if matches := [i for i, own in enumerate(names) if own and key(own) == key(name) != ""]:
+            if matches := [i for i, own in free.items() if own and key(own) == key(name) != ""]:
                 break
         else:
             return None
         found.append(matches)
-    for name, matches in zip(wanted, found, strict=True):
-        if len(matches) > 1:
-            raise InputError(f"{where}: two columns are named {name!r}. Rename one.")
+    if twice := [name for name, matches in zip(wanted, found, strict=True) if len(matches) > 1]:
+        raise InputError(f"{where}: two columns are named {twice[0]!r}. Rename one.")
     return [matches[0] for matches in found]
 
 
@@ -128,7 +132,7 @@ def _is_title(grid: Grid, index: int) -> bool:
     upper, lower = (list(filter(None, _names(cells))) for cells in (upper, lower))
     if len(upper) != len(lower):
         return len(upper) < len(lower)
-    if len(upper) > 1:  # a header's names differ from each other and from the values
+    if len(upper) != 1:  # a header's names differ from each other and from the values
         values = {folded(cell) for _, cells in grid.head[index + 2 :] for cell in cells}
         return len(set(map(folded, lower)) - values) == len(lower)
     length = [len(re.sub(r"[(\[].*", "", cells[0]).split()) for cells in (upper, lower)]
@@ -146,10 +150,8 @@ def _with_row_names(layout: Layout) -> Layout:
     """R's write.table starts each row with its name, for which the header has no field."""
     rows, grid = layout.sample, layout.grid
     width = next(len(cells) for number, cells in grid.head if number == layout.header)
-    if grid.sheet is not None or not rows or any(len(cells) != width + 1 for cells in rows):
-        return layout
-    firsts, delimiter = [cells[0] for cells in rows], grid.delimiter or ""
-    if len(set(firsts)) < len(firsts):
+    firsts, delimiter = [cells[0] for cells in rows], grid.delimiter
+    if not delimiter or {*map(len, rows)} != {width + 1} or len(set(firsts)) < len(firsts):
         return layout
     ranks = [int(first) for first in firsts if re.fullmatch(r"\d{1,9}", first)]
     whole, steps = len(ranks) == len(rows), {b - a for a, b in pairwise(ranks)}

@@ -2,29 +2,27 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from itertools import takewhile
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from sweeps.spec.tables.cells import Column, folded, is_missing
 from twostep.arrays import Array
 
-_Statistic = Callable[[Array], Any]
-
 _LAST_ROWS = 8
 _MOST_LABELLED = 50
 _SELDOM = 0.008  # how often a patient with no telling label may pass for a summary
 _HINT = re.compile(r"\b((sub)?totals?|sum|mean|average|median|(min|max)(imum)?)\b")
 _DIGIT = re.compile(r"\d")
-_TELLING: dict[str, _Statistic] = {
+_TELLING: dict[str, Callable[[Array], Any]] = {
     "sum": np.sum,
     "mean": np.mean,
     "standard deviation": lambda values: np.std(values, ddof=1),
     "population standard deviation": np.std,
 }
-_COMMON: dict[str, _Statistic] = {
+_COMMON: dict[str, Callable[[Array], Any]] = {
     "median": np.median,
     "least": np.min,
     "greatest": np.max,
@@ -34,14 +32,8 @@ _COMMON: dict[str, _Statistic] = {
 }
 
 
-class Suspect(NamedTuple):
-    position: int
-    reason: str
-    certain: bool
-
-
-def summary_rows(columns: Sequence[Column], labels: Sequence[object]) -> Iterator[Suspect]:
-    """`labels` holds each row's cell in the first column that is not in use, if there is one."""
+def summary_rows(columns: list[Column], labels: list[Any]) -> Iterator[tuple[int, str, bool]]:
+    """Each one's position, why, and whether it is certain. `labels` is empty or has one a row."""
     numeric = [np.array(column.values) for column in columns if not column.levels]
     count = len(columns[0].values)
     words = [folded(label) for label in labels]
@@ -71,11 +63,11 @@ def summary_rows(columns: Sequence[Column], labels: Sequence[object]) -> Iterato
         named = row in odd and not is_missing(words[row])
         if found.get(row) == "sum" or all(i in found for i in range(row, count)):
             if named and (found[row] in _TELLING or row in hinted):
-                yield Suspect(row, f"this looks like a {words[row]!r} row", True)
+                yield row, f"this looks like a {words[row]!r} row", True
             else:
-                yield Suspect(row, f"it equals the {found[row]} of the other rows", False)
+                yield row, f"it equals the {found[row]} of the other rows", False
         elif named and (row in hinted or min(odd) + len(odd) == count):
-            yield Suspect(row, f"it has {labels[row]!r:.60} where the others have a number", False)
+            yield row, f"it has {labels[row]!r:.60} where the others have a number", False
 
 
 def _unusual(labels: list[str]) -> tuple[set[int], set[int]]:
@@ -85,10 +77,8 @@ def _unusual(labels: list[str]) -> tuple[set[int], set[int]]:
     if len(labels) - len(unlike) < max(2, len(unlike) - _LAST_ROWS):  # so words are usual here
         unlike = [i for i, label in enumerate(labels) if not label]
     hinted = [i for i, label in enumerate(labels) if _HINT.search(label)]
-    return (
-        set(unlike[-_MOST_LABELLED:] if len(labels) - len(unlike) >= 2 else ()),
-        set(hinted if len(hinted) <= _MOST_LABELLED else ()),
-    )
+    odd = unlike[-_MOST_LABELLED:] if len(labels) - len(unlike) >= 2 else []
+    return set(odd), set(hinted if len(hinted) <= _MOST_LABELLED else ())
 
 
 def _match(value: float, others: Array, marked: bool) -> tuple[str, float]:

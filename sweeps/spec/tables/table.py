@@ -3,7 +3,8 @@
 import gzip
 import io
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import islice, takewhile
 from pathlib import Path
@@ -42,6 +43,13 @@ class TableRequest:
     most_rows: int = MAX_ROWS
     categorical: Collection[int] = ()
     """Positions among the columns, of those in which any text is a category: 1, 2, 3+."""
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return () if isinstance(self.columns, int) else self.columns
+
+    def is_met(self, used: list[int]) -> bool:
+        return len(set(used)) == (len(self.names) or self.columns)
 
 
 @dataclass
@@ -85,13 +93,11 @@ def read_table(request: TableRequest) -> Table:
             if cell in column.faults:
                 table.faults.setdefault(number, f"column {column.name!r}: {column.faults[cell]}")
     for position, reason, certain in summary_rows(table.columns, labels):
+        number, fix = table.rows[position], "Remove it if it is a summary."
         if certain:
-            table.faults[table.rows[position]] = f"{reason} and not a patient. Remove it."
+            table.faults[number] = f"{reason} and not a patient. Remove it."
         else:
-            table.notices.append(
-                f"row {table.rows[position]} was read as a patient, but {reason}. "
-                "Remove it if it is a summary."
-            )
+            table.notices.append(f"row {number} was read as a patient, but {reason}. {fix}")
     table.notices = [f"In {path.name}, {notice}" for notice in table.notices]
     return table
 
@@ -109,11 +115,10 @@ def _from_bytes(data: bytes, request: TableRequest) -> tuple[Table, list[Any]]:
 
 
 def _from_typed(file: TypedFile, request: TableRequest) -> tuple[Table, list[Any]]:
-    if isinstance(request.columns, int):
+    used = positions(request.names, file.names, request.path) or []
+    if not request.names:
         used = [i for i, name in enumerate(file.names) if name not in _PANDAS_INDEX]
-    else:
-        used = positions(request.columns, file.names, request.path) or []
-    if not _is_enough(used, request):
+    if not request.is_met(used):
         raise _not_found(file.names, request)
     names = [file.names[index] for index in used]
     if (count := file.rows or len(file.column(names[0]))) > request.most_rows:
@@ -122,7 +127,9 @@ def _from_typed(file: TypedFile, request: TableRequest) -> tuple[Table, list[Any
     for column in columns:
         if column.name in file.labels and not column.levels:
             apply_labels(column, file.labels[column.name])
-    labels = next((file.column(name) for name in file.names if name not in names), [])
+    labels: list[Any] = []
+    with suppress(Exception):  # there may be no other column, and its faults do not matter
+        labels = file.column(next(name for name in file.names if name not in names))
     return Table(request.path, range(1, len(columns[0].cells) + 1), columns), labels
 
 
@@ -148,8 +155,9 @@ def _from_grid(layout: Layout, request: TableRequest) -> tuple[Table, list[Any]]
             rows.append(number)
             for index, column in zip(kept, cells, strict=True):
                 column.append(row[index] if index < len(row) else None)
-            if grid.delimiter and "\n" in "".join(row) and _holds_rows(row, grid.delimiter):
-                joined.append(number)
+            if grid.delimiter and "\n" in "".join(row):
+                spans = (cell.count(grid.delimiter) for cell in row if "\n" in cell)
+                joined += [number] * (max(spans) >= len(row) - 1)
     notices = list(layout.notices)
     for numbers, what in (
         ([n for n, quoted in empty if quoted or n < (rows or [0])[-1]], "empty, and left out."),
@@ -157,7 +165,7 @@ def _from_grid(layout: Layout, request: TableRequest) -> tuple[Table, list[Any]]
         (joined, "joined to what looks like the next row by quotation marks. Check them."),
     ):
         if numbers:
-            notices.append(f"{_row_list(numbers)} {'is' if len(numbers) == 1 else 'are'} {what}")
+            notices.append(f"{_rows_are(numbers)} {what}")
     if width == 1 and rows and not request.decimal and _could_be_pairs(cells[0]):
         notices.append(f"{cells[0][0]!r} was read as one number. If it is two, name both columns.")
     likely = decimal_marks(cell for row in layout.sample for cell in row[:50])
@@ -178,9 +186,10 @@ def _columns(
     ]
 
 
-def _row_list(numbers: Sequence[int]) -> str:
+def _rows_are(numbers: Sequence[int]) -> str:
+    listed = ", ".join(map(str, numbers[:5]))
     more = f" and {len(numbers) - 5:,} more" if len(numbers) > 5 else ""
-    return f"row{'s' if len(numbers) > 1 else ''} {', '.join(map(str, numbers[:5]))}{more}"
+    return f"rows {listed}{more} are" if len(numbers) > 1 else f"row {listed} is"
 
 
 def _could_be_pairs(cells: list[Any]) -> bool:
@@ -191,18 +200,14 @@ def _could_be_pairs(cells: list[Any]) -> bool:
     return are_names or (len(pairs) == len(cells) and not names)
 
 
-def _holds_rows(row: list[str], delimiter: str) -> bool:
-    return any("\n" in cell and cell.count(delimiter) >= len(row) - 1 for cell in row)
-
-
 def _in_text(data: bytes, request: TableRequest) -> Layout:
-    is_ascii = isinstance(request.columns, int) or all(map(str.isascii, request.columns))
+    is_ascii = all(map(str.isascii, request.names))
     first: list[grids.Grid] = []
     for code_page in [WINDOWS_WESTERN, *([] if is_ascii else _CODE_PAGES.split())]:
         splits = grids.text_grids(decode(data, request.path, code_page)[0])
         first = first or splits
-        if layout := _best_split(list(_layouts(splits, request)), request):
-            if not _is_enough(layout.used, request):
+        if layout := _best_split(_layouts(splits, request), request):
+            if not request.is_met(layout.used):
                 raise _not_found(layout.names, request)
             return layout
     layout = _best_split([found for grid in first if (found := find_unnamed(grid))], request)
@@ -242,35 +247,23 @@ def _in_workbook(data: bytes, request: TableRequest) -> Layout:
         if not sheets:
             fix = suggestion(request.sheet, titles)
             raise InputError(f"{request.path} has no sheet {request.sheet!r}. {fix}")
-    layouts = [found for found in _layouts(sheets, request) if _is_enough(found.used, request)]
+    layouts = [found for found in _layouts(sheets, request) if request.is_met(found.used)]
     # A codebook names the columns too, but has no numbers below them.
-    layouts = [layout for layout in layouts if _has_numbers(layout)] or layouts
+    layouts = [layout for layout in layouts if layout.has_numbers] or layouts
     if len(layouts) > 1:
-        titles = [repr(layout.grid.sheet) for layout in layouts]
-        raise InputError(
-            f"{request.path} has patients on the sheets {', '.join(titles)}. "
-            "Choose one with patients.sheet (--sheet for `fit`)."
-        )
+        both = ", ".join(repr(layout.grid.sheet) for layout in layouts)
+        fix = "Choose one with patients.sheet (--sheet for `fit`)."
+        raise InputError(f"{request.path} has patients on the sheets {both}. {fix}")
     if not layouts:
         headers = [found.names for grid in sheets if (found := find_unnamed(grid))]
         raise _not_found(max(headers, key=len, default=[]), request)
     return layouts[0]
 
 
-def _layouts(candidates: list[grids.Grid], request: TableRequest) -> Iterator[Layout]:
-    wanted, path = request.columns, request.path
-    if isinstance(wanted, int):
-        return filter(None, map(find_unnamed, candidates))
-    return filter(None, (find_named(grid, wanted, path) for grid in candidates))
-
-
-def _has_numbers(layout: Layout) -> bool:
-    return any(is_number(row[i]) for row in layout.sample for i in layout.used if i < len(row))
-
-
-def _is_enough(used: list[int], request: TableRequest) -> bool:
-    wanted = request.columns
-    return len(set(used)) == (wanted if isinstance(wanted, int) else len(wanted))
+def _layouts(candidates: list[grids.Grid], request: TableRequest) -> list[Layout]:
+    names, path = request.names, request.path
+    found = (find_named(grid, names, path) if names else find_unnamed(grid) for grid in candidates)
+    return list(filter(None, found))
 
 
 def _not_found(names: list[str], request: TableRequest) -> InputError:
