@@ -90,9 +90,15 @@ def test_a_range_may_give_a_count_as_a_float():
 @pytest.mark.slow
 @pytest.mark.parametrize("name", PREDICTORS)
 def test_every_listed_model_predicts(name):
-    changes = {"predictor.model": name}
-    if name.endswith("SVC"):
-        changes["predictor.settings.probability"] = True
+    needed = {
+        "GaussianProcessRegressor": {"alpha": 0.2},
+        "NuSVC": {"probability": True},
+        "PLSRegression": {"n_components": 1},
+        "RANSACRegressor": {"residual_threshold": 1.0},
+        "SGDClassifier": {"loss": "log_loss"},
+        "SVC": {"probability": True},
+    }
+    changes = {"predictor": {"model": name, "settings": needed.get(name, {})}}
     outcome = "lognormal(x, 1)" if name == "GammaRegressor" else "bernoulli(logistic(3*x))"
     scenario = world({"x": "normal(0, 1)", "Y": outcome}, {}, changes)
     low, high = (twostep.simulate(scenario, x).prediction for x in (-1, 1))

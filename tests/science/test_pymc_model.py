@@ -33,6 +33,6 @@ def test_sampling_it_gives_the_posterior_of_the_fused_density(values, x):
     ours = nutpie.sample(model, chains=2, seed=0, target_accept=0.9, progress_bar=False).posterior
     fused = twostep.posterior(scenario, x).posterior
     for name in ("effect", "mu_a", "sigma_a"):
-        error = np.hypot(*(arviz.mcse(draws[name].values) for draws in (ours, fused)))
+        error = np.hypot(*(arviz.mcse(draws[name].values) for draws in (ours, fused))).item()
         assert abs(ours[name].mean() - fused[name].mean()) < 4 * error
         assert float(ours[name].std() / fused[name].std()) == pytest.approx(1, abs=0.1)

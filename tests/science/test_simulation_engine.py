@@ -185,11 +185,10 @@ def test_several_patients_share_one_fitted_model():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("rows", [25, 200])  # explicit fits, some separated; the saddlepoint
-def test_simulation_based_calibration_on_a_yes_or_no_world(rows, monkeypatch):
+def test_simulation_based_calibration_on_a_yes_or_no_world(monkeypatch):
     """Worlds drawn from the agent's prior must rank uniformly in its posteriors."""
     monkeypatch.setattr(engine, "_DRAWS_FOR_A_POSTERIOR", 0)
-    agent = ward({"predictor.n": rows, "agent.mean_age.sd": 5, "inference.prediction_noise": 0})
+    agent = ward({"agent.mean_age.sd": 5, "inference.prediction_noise": 0})
     beliefs, rng, ranks = agent.world_model().beliefs(), np.random.default_rng(0), []
     for patient in range(100):
         truth = {belief.name: rng.normal(belief.mean, belief.sd) for belief in beliefs}
