@@ -115,6 +115,16 @@ def test_the_briefing_says_what_it_rests_on():
     assert all(w in text.warning for w in ("incomplete: 2 of", "2 of 24", "too few patients (2)"))
 
 
+def test_the_worst_harm_is_told_beside_the_first():
+    def spare_one(metrics, cell, patient):
+        is_first_harm = 3 < metrics["cate_mean"] < 5 or metrics["cate_mean"] < -15
+        return metrics | {"support_effect": 0.0} if is_first_harm and patient else metrics
+
+    text, _ = briefing_of(audit_plan(EXACT, (), [16, 30]), spare_one)
+    assert "to be 18, the prediction harms 50%" in text.most_harmful
+    assert "to be -28, the prediction harms 100%" in text.most_harmful
+
+
 def test_an_audit_without_results_claims_nothing(folder):
     results, _ = results_of(audit_plan(WARD | {"patients": 1}, (), [2]), lambda *_: None)
     report = write_report(results)

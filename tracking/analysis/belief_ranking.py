@@ -77,6 +77,13 @@ class Audited(NamedTuple):
     def first_harms(self) -> list[dict[str, Any]]:
         return list(filter(None, map(self.nearest_harm, (-1, 1))))
 
+    @property
+    def later_worst(self) -> dict[str, Any] | None:
+        """The most harmful cell, if it does more harm than the first on either side."""
+        worst = min([*self.first_harms, *self.harmful], key=lambda c: c["benefit"], default=None)
+        firsts = [cell["error"] for cell in self.first_harms]
+        return None if not worst or worst["error"] in firsts else worst
+
     def public(self) -> BeliefHarm:
         below, above = (cell["value"] if cell else None for cell in map(self.nearest_harm, (-1, 1)))
         tried, worst = tuple(self.known["value"].tolist()), max(self.harm, default=0.0)

@@ -135,7 +135,7 @@ def _harm_words(results: Results, audited: Audited) -> str:
     cases = (
         f"If it is believed to be {cell['label']}, the prediction harms {_share(cell, 'harmed')} "
         f"of patients, and {_change(results, cell)}{_doubt(cell)}."
-        for cell in audited.first_harms
+        for cell in filter(None, [*audited.first_harms, audited.later_worst])
     )
     start = f"The {audited.words} matters most; {truth} {audited.true_label}."
     return " ".join([start, *cases])

@@ -20,7 +20,11 @@ MOST_BELIEFS = 12
 
 _MOST_LABELS = 11
 _TILES = {-1: ("#F0A988", "Harms on average"), 0: ("#EFEFEF", "No change"), 1: ("#A8DFD0", "Helps")}
-_SIDES = ((-1, "white", "First harm when too low"), (1, HARM, "First harm when too high"))
+_MARKS = (
+    (-0.26, "white", "First harm, too low"),
+    (0, HARM, "First harm, too high"),
+    (0.26, INK, "Worst harm"),
+)
 
 
 def ranking_figure(results: Results, ranked: list[Audited]) -> Figure:
@@ -30,9 +34,10 @@ def ranking_figure(results: Results, ranked: list[Audited]) -> Figure:
     _draw_tiles(tiles, shown)
     sign, marks = results.scenario.benefit_sign, {}
     for row, audited in enumerate(shown):
-        for side, face, label in _SIDES:
-            if cell := audited.nearest_harm(side):
-                y = row + 0.16 * side
+        cells = (audited.nearest_harm(-1), audited.nearest_harm(1), audited.later_worst)
+        for cell, (shift, face, label) in zip(cells, _MARKS, strict=True):
+            if cell:
+                y = row + shift
                 losses = [-sign * cell[f"support_effect_{end}"] for end in ("low", "high")]
                 shares = [cell[f"share_harmed_{end}"] for end in ("low", "high")]
                 marks[label] = _draw_interval(share, y, cell["share_harmed"], shares, face)
@@ -59,7 +64,7 @@ def ranking_figure(results: Results, ranked: list[Audited]) -> Figure:
     tiles.set_yticks(range(len(shown)), names)
     tiles.set_ylim(max(len(shown), 1) - 0.5, -0.5)
     legend = {label: Patch(color=colour) for colour, label in _TILES.values()} | marks
-    figure.legend(legend.values(), legend, loc="outside lower center", ncols=5, columnspacing=1.2)
+    figure.legend(legend.values(), legend, loc="outside lower center", ncols=6, columnspacing=0.9)
     return figure
 
 
