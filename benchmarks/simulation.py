@@ -113,20 +113,18 @@ def _smc_cpu(case: Case) -> float:
     world = case["scenario"].world_model()
     mind, at, calls = world.mind, points_of(world, np.array([case["x"]])), []
 
-    def simulator(rng: np.random.Generator, scores: Any, size: Any = None) -> Any:
+    def simulator(rng: np.random.Generator, *scores_and_size: Any) -> Any:
         calls.append(time.process_time())
-        parameters = mind.parameters(np.reshape(scores, (1, -1)))
+        parameters = mind.parameters(np.reshape(scores_and_size[:-1], (1, -1)))
         rows, features = draw_inputs(world, mind.graph, parameters, 1, rng)
         return fit_and_predict(world, mind.graph, rows, features, at, rng)[0]
 
     logging.getLogger("pymc").setLevel(logging.ERROR)
     with pm.Model(), warnings.catch_warnings(action="ignore"):
-        scores = pm.Normal("scores", shape=len(mind.uncertain))
+        scores = [pm.Normal(name) for name in mind.uncertain]
         noise = case["scenario"].inference.prediction_noise
         observed = np.atleast_1d(case["prediction"])
-        pm.Simulator(
-            "prediction", simulator, scores, epsilon=noise, observed=observed, signature="(d)->(q)"
-        )
+        pm.Simulator("prediction", simulator, *scores, epsilon=noise, observed=observed)
         pm.sample_smc(
             _SMC_DRAWS,
             chains=1,
