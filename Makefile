@@ -19,7 +19,7 @@ lint: $(VENV)/.dev
 test-all: $(VENV)/.test-all  ## also the slow tests; CONTRIBUTING.md lists the system packages
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup -m "not cluster"
 
-test-cluster: $(VENV)/.dev build/wheels/.complete  ## needs root
+test-cluster: $(VENV)/.dev $(VENV)/.bench build/wheels/.complete  ## needs root
 	$(BIN)/pytest -m cluster --capture no
 
 bench: $(VENV)/.bench

@@ -1,22 +1,19 @@
 """The quickstart, which is mostly start-up and report, beside release 0.1."""
 
-import subprocess
 from collections.abc import Iterator
 from pathlib import Path
 from statistics import median
 from tempfile import mkdtemp
 
 from benchmarks.measure import Row, watch
+from tests.support.release import unpack_release
 from tracking.environment import environment
 
-_RELEASE = "3df7d24"
 _ROOT = Path(__file__).parents[1]
 
 
 def against_the_release(folder: Path) -> Iterator[Row]:
-    (release := folder / "release").mkdir()
-    archive = subprocess.check_output(["git", "archive", _RELEASE], cwd=_ROOT)
-    subprocess.run(["tar", "-x"], input=archive, cwd=release, check=True)
+    release = unpack_release(folder / "release")
 
     def seconds(source: Path, engine: str, *more: str) -> float:
         with environment({"PYTHONPATH": str(source)}):

@@ -62,8 +62,8 @@ def api(path, **body):
         return json.load(answer)
 
 
-def runs():
-    experiments = api("experiments/search", max_results=9, filter="name = 'study'")["experiments"]
+def runs(name="study"):
+    experiments = api("experiments/search", max_results=9, filter=f"name = '{name}'")["experiments"]
     ids = [experiment["experiment_id"] for experiment in experiments]
     found = api("runs/search", experiment_ids=ids, max_results=5000).get("runs", [])
     return [
@@ -168,9 +168,36 @@ def bring_down():
 def compare_with_one_machine():
     Path("moved.csv").rename("cohort.csv")
     shell("twostep run study.yaml && twostep export study --out local.csv")
-    cluster, local = (
-        pd.read_csv(name).drop(columns=["run_id", "seconds"]) for name in ("study.csv", "local.csv")
-    )
+    assert_the_same("study.csv", "local.csv")
+
+
+def run_a_preset_on_both():
+    """A world of equations, whose tasks use all of their CPUs."""
+    preset = "ward --set patients=3"
+    shell(f"twostep run {preset} --cluster cluster.yaml")
+    shell("twostep export ward --cluster cluster.yaml --out ward.csv")
+    shell(f"twostep run {preset} && twostep export ward --out local.csv")
+    assert_the_same("ward.csv", "local.csv")
+    assert {run["twostep.node"].split()[0] for run in runs("ward") if "twostep.node" in run} == {
+        "node2",
+        "node3",
+    }
+
+
+def finish_a_sweep_of_the_first_release():
+    """Its driver wrote through the head's server, as it does here through the tunnel."""
+    spec = "template --set name=old --set patients=4 --set inference.engine=exact"
+    shell(f"cd ../release && python -m sweeps run {spec} --tracking-uri http://127.0.0.1:5000")
+    before = {run["id"] for run in runs("old") if "twostep.task" in run}
+    api("runs/delete", run_id=before.pop())
+    shell("twostep rerun old --cluster cluster.yaml")
+    after = {run["id"] for run in runs("old") if "twostep.task" in run}
+    assert (before < after, len(after), status("old")["done"]) == (True, 4, 4)
+    assert Path("reports/old/index.html").exists()
+
+
+def assert_the_same(*files):
+    cluster, local = (pd.read_csv(name).drop(columns=["run_id", "seconds"]) for name in files)
     pd.testing.assert_frame_equal(cluster, local, check_exact=True)
 
 
@@ -178,10 +205,12 @@ def main():
     bring_up()
     with subprocess.Popen(documented("twostep ui --cluster cluster.yaml").split()) as ui:
         try:
+            run_a_preset_on_both()
             launch_and_leave()
             lose_a_worker()
             rerun_and_read()
             stop_a_job()
+            finish_a_sweep_of_the_first_release()
         finally:
             ui.terminate()
     bring_down()

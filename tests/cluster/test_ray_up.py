@@ -10,12 +10,13 @@ import pytest
 import yaml
 
 from tests.support.documents import ROOT
+from tests.support.release import unpack_release
 
 STUDY = """
 patients: {file: cohort.csv, columns: [weight]}
 panels:
   mu_a:
-    agent.mu_a.mean: {from: -28, to: 32, points: 31}
+    agent.mu_a.mean: {from: -28, to: 32, points: 61}
 """
 SSHD = """
 HostKey /run/bed/host_key
@@ -43,6 +44,7 @@ def lay_out(bed):
         folder.mkdir(parents=True, exist_ok=True)
     for mounted in config["file_mounts"].values():
         subprocess.run(["cp", "-r", ROOT / mounted, project], check=True)
+    unpack_release(bed / "laptop/release")
     (project / "cluster.yaml").write_text(yaml.safe_dump(config))
     (project / "study.yaml").write_text(STUDY)
     (project / "cohort.csv").write_text("weight\n" + "".join(f"{x}\n" for x in range(65, 95, 5)))
