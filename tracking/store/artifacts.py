@@ -9,7 +9,9 @@ from urllib.parse import unquote, urlparse
 from sqlalchemy import text
 
 from tracking.errors import StoreError
+from tracking.files import safe_name
 from tracking.records import KIND_TAG
+from tracking.store.connection import Store
 from tracking.store.faults import cause_of
 from tracking.store.location import Location
 from tracking.store.mlflow_api import get_artifact_repository
@@ -26,10 +28,7 @@ def artifact_location(location: Location, name: str) -> str | None:
     """For a new experiment. A server chooses by itself."""
     if location.is_server:
         return None
-    folder = re.sub(r"[^A-Za-z0-9_.-]+", "_", name).strip("._-")[:40]
-    if folder != name:
-        folder = f"{folder or 'sweep'}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
-    uri = (location.artifacts / folder).as_uri()
+    uri = (location.artifacts / _folder_name(name)).as_uri()
     if location.file or len(uri) <= LONGEST_LOCATION:
         return uri
     home = Path.home() / ".twostep" / hashlib.sha256(uri.encode()).hexdigest()[:12]
@@ -56,17 +55,18 @@ def follow_the_store(location: Location) -> None:
     with connect(location) as database:
         sweeps = database.execute(
             text(
-                "SELECT DISTINCT experiment_id, artifact_location FROM tags "
+                "SELECT DISTINCT experiment_id, experiments.name, artifact_location FROM tags "
                 "JOIN runs USING (run_uuid) JOIN experiments USING (experiment_id) WHERE key = :key"
             ),
             {"key": KIND_TAG},
         ).all()
-    for experiment_id, uri in sweeps:
+    for experiment_id, name, uri in sweeps:
         old = _local_path(uri)
-        is_ours = old and old.parent.name == location.artifacts.name
+        ours = {(location.artifacts.name, named(name)) for named in (_folder_name, safe_name)}
+        is_ours = old and old.parts[-2:] in ours  # and not a place that the user chose
         if old and is_ours and old.parent.resolve() != location.artifacts.resolve():
             move_artifacts(location, experiment_id, (location.artifacts / old.name).as_uri())
-            log.info(f"The store has moved, so it now keeps {old.name}'s figures beside it.")
+            log.info(f"The store has moved, so it now keeps the figures of {name!r} beside it.")
 
 
 def attach(summary: SummaryRun, files: list[Path]) -> None:
@@ -78,7 +78,7 @@ def attach(summary: SummaryRun, files: list[Path]) -> None:
         home = _local_path(uri)
         if home and store.location.is_server and not home.parent.parent.exists():
             raise StoreError(f"it keeps its files in {home}, which is not on this machine")
-        store.long_call(_replace_files, uri, store.location, files)
+        _replace_files(store, uri, files)
     except Exception as error:  # each kind of artifact store has errors and packages of its own
         missing = isinstance(error, ImportError) and f"install {error.name} for that"
         log.warning(
@@ -86,18 +86,28 @@ def attach(summary: SummaryRun, files: list[Path]) -> None:
         )
 
 
-def _replace_files(uri: str, location: Location, files: list[Path]) -> None:
+def _replace_files(store: Store, uri: str, files: list[Path]) -> None:
+    location = store.location
     if uri.startswith("mlflow-artifacts:") and not location.is_server:  # a server's own database
         uri = (location.artifacts / urlparse(uri).path.lstrip("/")).as_uri()
-    folder, names = get_artifact_repository(uri, location.uri), {file.name for file in files}
-    for old in folder.list_artifacts():
+    folder = store.call(get_artifact_repository, uri, location.uri)
+    names = {file.name for file in files}
+    for old in store.call(folder.list_artifacts):
         is_ours = old.path.startswith(
             ("cate_", "outcome_", "harm_", "patients_", "overview.", "audit.")
         )
         if is_ours and old.path.endswith(_FIGURES) and old.path not in names:
-            folder.delete_artifacts(old.path)
+            store.call(folder.delete_artifacts, old.path)
     for file in files:
-        folder.log_artifact(str(file))
+        store.call(folder.log_artifact, str(file))
+
+
+def _folder_name(name: str) -> str:
+    """Short and ASCII, since a URI takes nine characters for one letter of many scripts."""
+    folder = re.sub(r"[^A-Za-z0-9_.-]+", "_", name).strip("._-")[:40]
+    if folder != name:
+        folder = f"{folder or 'sweep'}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
+    return folder
 
 
 def _local_path(uri: str) -> Path | None:

@@ -1,6 +1,7 @@
 """What a store's error means: whether to ask again, and what to tell the user."""
 
 import re
+import sqlite3
 
 from requests.utils import get_environ_proxies, select_proxy
 from sqlalchemy.exc import DataError, IntegrityError, ProgrammingError, SQLAlchemyError
@@ -9,7 +10,7 @@ from tracking.errors import StoreError, StoreRefusal
 from tracking.store.location import Location, is_loopback, without_passwords
 from tracking.store.mlflow_api import MlflowException
 
-STORE_FAULTS = (MlflowException, SQLAlchemyError, OSError)
+STORE_FAULTS = (MlflowException, SQLAlchemyError, sqlite3.Error, OSError)
 
 _FULL_DISK = ("disk is full", "no space left", "quota exceeded")
 # Databases report these as they do an outage.
@@ -24,6 +25,7 @@ _LASTING = (
     "permission denied",
     "read-only file system",
     "readonly database",
+    "unable to open database file",
     "unknown database",
 )
 # MLflow reports these as it does a bad request.

@@ -13,7 +13,7 @@ from tracking.store.summary_run import SummaryRun
 
 Metrics = Collection[str] | None
 
-_PAGE = 2000
+_PAGE = 500  # a server answers that within the shortest timeout
 
 log = logging.getLogger("twostep")
 
@@ -56,7 +56,7 @@ def _search(summary: SummaryRun, metrics: Metrics) -> list[StoredRun]:
     runs: dict[str, StoredRun] = {}  # a run written meanwhile shifts the pages, and others repeat
     token = None
     while True:
-        page = store.long_call(
+        page = store.call(
             store.client.search_runs, [summary.experiment_id], max_results=_PAGE, page_token=token
         )
         for run in page:

@@ -5,11 +5,9 @@ MLflow's client migrates whatever it opens, unasked and one way.
 
 import hashlib
 import logging
-import os
 import shlex
 import sqlite3
 import tempfile
-import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -53,8 +51,9 @@ def prepare(location: Location) -> None:
     with FileLock(Path(tempfile.gettempdir()) / f"twostep-{name}.lock"):
         if location.file and location.is_new:
             location.file.parent.mkdir(parents=True, exist_ok=True)
-            with _built_aside(location.file) as draft:
-                MlflowClient(sqlite_uri(draft))
+            with tempfile.TemporaryDirectory() as folder:
+                MlflowClient(sqlite_uri(draft := Path(folder, "draft.db")))
+                _copy(draft, location.file)
         elif is_empty(location):
             MlflowClient(location.uri)
         elif revision := _outdated_revision(location):
@@ -95,8 +94,7 @@ def _upgrade_own(location: Location, revision: str) -> None:
 
     backup = file.with_name(f"{file.name}.before-upgrade-{revision}")
     log.warning(f"Upgrading {file} for this version of MLflow. Its backup is {backup.name}.")
-    with _built_aside(backup) as draft:
-        _copy(file, draft)
+    _copy(file, backup)
     with tempfile.TemporaryDirectory(dir=file.parent) as folder:  # migrations are not atomic
         _copy(file, draft := Path(folder, "draft.db"))
         upgrade.main([sqlite_uri(draft)], standalone_mode=False)
@@ -118,17 +116,6 @@ def _holds_only_sweeps(location: Location) -> bool:
 
 
 def _copy(source: Path, target: Path) -> None:
-    """In one transaction, and with what is still in the write-ahead log."""
+    """In one transaction, so that an interruption never leaves half a database."""
     with closing(sqlite3.connect(source)) as old, closing(sqlite3.connect(target)) as new:
         old.backup(new)
-
-
-@contextmanager
-def _built_aside(file: Path) -> Iterator[Path]:
-    """So that an interruption never leaves half a database."""
-    draft = file.with_name(f"{file.name}.{os.getpid()}.{time.time_ns()}.new")
-    try:
-        yield draft
-        draft.replace(file)
-    finally:
-        draft.unlink(missing_ok=True)
