@@ -430,3 +430,12 @@ def test_anything_gives_patients_or_a_refusal(tmp_path_factory, content, columns
         assert all(len(row) == 1 for row in read(tmp_path_factory.getbasetemp(), content, columns))
     except InputError as error:
         assert "cohort" in str(error)  # noqa: PT017
+
+
+@pytest.mark.parametrize(
+    ("asked", "there"), [("CD4-", "CD4+"), ("age<65", "age>65"), ("LY%", "LY")]
+)
+def test_a_sign_in_a_name_is_not_passed_over(tmp_path, asked, there):
+    (tmp_path / "c.csv").write_text(f"id,{there}\n1,70\n2,85\n")
+    with pytest.raises(InputError, match="has no column"):
+        sweeps.plan({"patients": {"file": tmp_path / "c.csv", "columns": [asked]}})

@@ -12,6 +12,7 @@ from sweeps.spec.tables.cells import folded, is_number, is_word
 from sweeps.spec.tables.grids import Grid
 from twostep.errors import InputError
 
+_SIGNS = re.compile(r"[+<>%]|-(?!\s*\w)")
 _TITLE = re.compile(r"(?i)\b(cohort|study|trial|patients|table|export(ed)?|data|20\d\d)\b")
 _IDENTIFIER = re.compile(
     r"(^|_)(ids?|no|nr|seqn|mrn|row|key)$|^id_|^(index|number|pid)$"
@@ -67,6 +68,8 @@ def positions(wanted: Sequence[str], names: Sequence[str], where: object) -> lis
     found = []
     for name in wanted:
         free = {i: own for i, own in enumerate(names) if own == name or own not in wanted}
+        if signs := _SIGNS.findall(name):  # CD4- is not CD4+
+            free = {i: own for i, own in free.items() if _SIGNS.findall(own) == signs}
         for key in (folded, plain_name):
             if matches := [i for i, own in free.items() if own and key(own) == key(name) != ""]:
                 break
