@@ -80,7 +80,8 @@ def attach(summary: SummaryRun, files: list[Path]) -> None:
             raise StoreError(f"it keeps its files in {home}, which is not on this machine")
         _replace_files(store, uri, files)
     except Exception as error:  # each kind of artifact store has errors and packages of its own
-        missing = isinstance(error, ImportError) and f"install {error.name} for that"
+        module = error.name if isinstance(error, ImportError) else None
+        missing = module and f"install {module.replace('botocore', 'boto3')} for that"
         log.warning(
             f"The figures are not attached to the summary run: {missing or cause_of(error)}."
         )
