@@ -4,9 +4,9 @@ world:
   equations:
     age: normal(65, 10)
     treated: bernoulli(logistic(policy + 0.03*(age - 65)))
-    recovers: bernoulli(logistic(base - 0.04*(age - 65) + effect*treated))
+    recovery: bernoulli(logistic(base - 0.04*(age - 65) + effect*treated))
   treatment: treated
-  outcome: recovers
+  outcome: recovery
   policy: 0
   base: 0
   effect: 1

@@ -4,9 +4,9 @@ world:
     age: normal(mean_age, 10)
     frail: bernoulli(0.3)
     treated: bernoulli(logistic(policy + 0.03*(age - 65) + selection*frail))
-    dies: bernoulli(logistic(risk + 0.05*(age - 65) + 1.2*frail + effect*treated))
+    death: bernoulli(logistic(risk + 0.05*(age - 65) + 1.2*frail + effect*treated))
   treatment: treated
-  outcome: dies
+  outcome: death
   better: lower
   hidden: [frail]       # doctors treated the frail more often, and no record says who they were
   mean_age: 65

@@ -56,7 +56,7 @@ def plot_belief(scenario: Scenario, belief: Any, path: Path) -> None:
         threshold = scenario.benefit_sign * scenario.decision.threshold
         legend["Threshold"] = cate.axvline(threshold, color=INK, ls=":", lw=1.2)
         cate.set(
-            xlabel=f"Believed effect on this patient's {world.outcome} (CATE; lines mark means)",
+            xlabel=f"Believed effect on {world.outcome} (CATE; lines mark means)",
             ylabel="Density",
         )
         if pair:
