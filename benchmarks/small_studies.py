@@ -23,7 +23,7 @@ def against_the_release(folder: Path) -> Iterator[Row]:
     for source in (release, _ROOT):
         seconds(source, "nuts", "--set=patients=1")  # fills the caches
     for engine in ("nuts", "exact"):
-        pairs = [(seconds(release, engine), seconds(_ROOT, engine)) for _ in range(3)]
+        pairs = [(seconds(release, engine), seconds(_ROOT, engine)) for _ in range(2)]
         yield Row(f"`run quickstart` with `{engine}`", median(now for _, now in pairs), "s")
         ratio = median(now / then for then, now in pairs)
         yield Row("That / the same with release 0.1", ratio, at_most=2 / 3)

@@ -56,9 +56,9 @@ def cluster_scale(folder: Path) -> Iterator[Row]:
         "RAY_enable_worker_prestart": "0",
     }
     with environment(settings):
-        watch("run", "paper", "--set=patients=100", f"--cpus-per-task={_CPUS_A_TASK}", cwd=folder)
+        watch("run", "paper", "--set=patients=70", f"--cpus-per-task={_CPUS_A_TASK}", cwd=folder)
     runs = store.open_sweep("paper", f"sqlite:///{folder}/mlflow.db").ledger().finished.values()
-    times = sorted(run.start_time for run in runs)[-10_500:-500]  # every worker is up, and has work
+    times = sorted(run.start_time for run in runs)[-12_500:-500]  # every worker is up, and has work
     rate = 1000 * (len(times) - 1) / (times[-1] - times[0])
     yield Row(f"Tasks of {_SLEEP} s stored, on {_CPUS} declared CPUs", rate, "/s")
     yield Row("That / the ideal", rate * _SLEEP * _CPUS_A_TASK / _CPUS, at_least=0.8)

@@ -13,6 +13,9 @@ from sweeps.execution.private_ray import PrivateRay
 from tracking.environment import environment
 from twostep.errors import InputError
 
+# By default a driver hands each worker back twice a second, to give other drivers a turn. Ray then
+# starts a spare worker for each CPU that came free, and soon retires it. Once a minute will do.
+_LEASE_VARIABLE = "RAY_worker_lease_timeout_milliseconds"
 _FIX = "Give a running head as HOST:PORT, or auto on one of its nodes; or leave the address out."
 
 
@@ -68,6 +71,7 @@ def _joined(address: str) -> Iterator[None]:
             with (
                 tempfile.TemporaryDirectory() as neutral,
                 chdir(neutral),
+                environment({_LEASE_VARIABLE: os.environ.get(_LEASE_VARIABLE, "60000")}),
                 _constant("RAY_ENABLE_UV_RUN_RUNTIME_ENV", False),
             ):
                 ray.init(address, logging_level=logging.ERROR, log_to_driver=False)

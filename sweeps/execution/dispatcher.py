@@ -20,6 +20,7 @@ MAX_TRIES = {"error": 2, "timeout": 2, "out of memory": 3, "worker died": 3, "no
 HOPELESS_AFTER = 8  # failed tasks, with not one success
 
 _LARGEST_BATCH = 32
+_QUEUED_SECONDS = 3.0
 _GATHER_SECONDS = 0.025  # each look at the jobs costs as much for one message as for many
 _LEAST_COMPILE_SECONDS = 1800.0
 
@@ -48,6 +49,9 @@ class Dispatcher:
         self._book, self._queue, self._capacity = book, queue, capacity
         self._timeout, self._deliver = timeout, deliver
         self._jobs: dict[Any, _Job] = {}
+        self._ended: deque[tuple[float, int]] = deque()
+        """When each of the latest jobs ended, and its CPUs."""
+        self._next_full_look = 0.0
         self._remote = cache(_remote_function)
         self._successes = self._failures = 0
 
@@ -60,13 +64,19 @@ class Dispatcher:
         return self._failures >= HOPELESS_AFTER and not self._successes and bool(self._queue)
 
     def submit(self) -> None:
-        """Fill the cluster, and queue as much again so that no worker waits for the driver."""
+        """Fill the cluster, and queue as much again, or what it gets through in a few seconds.
+
+        If the queue ran dry in a pause of the driver's, Ray would retire workers and start others.
+        """
         capacity = self._capacity
         capacity.refresh()
         for stream, job in list(self._jobs.items()):
             if job.node_id is None and job.cpus > capacity.cpus_per_task:  # its nodes are gone
                 self._queue.extendleft(reversed(self._withdraw(stream).tasks))
-        room = 2 * max(capacity.total_cpus, capacity.cpus_per_task)
+        while self._ended and self._ended[0][0] < time.monotonic() - _QUEUED_SECONDS:
+            self._ended.popleft()
+        full = max(capacity.total_cpus, capacity.cpus_per_task)
+        room = full + max(full, sum(cpus for _, cpus in self._ended))
         room -= sum(job.cpus for job in self._jobs.values())
         while self._queue and room > 0:
             tasks = self._next_batch()
@@ -83,13 +93,18 @@ class Dispatcher:
             return
         gathering = min(seconds, _GATHER_SECONDS)
         time.sleep(gathering)
-        ray.wait(list(self._jobs), timeout=seconds - gathering)
-        while self._jobs and (ready := self._ready()):
+        streams = self._worth_a_look(everything=stopping)
+        if not (ready := _ready(streams)):
+            ready = ray.wait(streams, timeout=seconds - gathering)[0]
+        while ready:
             for stream in ready:
                 try:
                     self._receive(stream, ray.get(next(stream)))
                 except StopIteration:
-                    self._queue.extendleft(reversed(self._jobs.pop(stream).tasks))
+                    job = self._jobs.pop(stream)
+                    self._queue.extendleft(reversed(job.tasks))
+                    if self._successes:
+                        self._ended.append((time.monotonic(), job.cpus))
                 except ray.exceptions.TaskUnschedulableError:  # too large for the nodes there are
                     self._queue.extendleft(reversed(self._jobs.pop(stream).tasks))
                     time.sleep(seconds)
@@ -97,6 +112,7 @@ class Dispatcher:
                     job = self._jobs.pop(stream)
                     if not stopping:
                         self._job_failed(job, self._diagnose(job, error))
+            ready = _ready([stream for stream in ready if stream in self._jobs])
         for stream, job in list(self._jobs.items()):
             if time.monotonic() > job.deadline and not stopping:
                 text = f"TimeoutError: no result within --task-timeout, {self._timeout:g} s"
@@ -106,8 +122,14 @@ class Dispatcher:
         for stream in list(self._jobs):
             self._withdraw(stream)
 
-    def _ready(self) -> list[Any]:
-        return list(ray.wait(list(self._jobs), num_returns=len(self._jobs), timeout=0)[0])
+    def _worth_a_look(self, *, everything: bool) -> list[Any]:
+        """Ray starts jobs roughly in order, so those far down the queue are seldom asked."""
+        streams = list(self._jobs)
+        if everything or time.monotonic() > self._next_full_look:
+            self._next_full_look = time.monotonic() + REPORT_SECONDS
+            return streams
+        started = sum(job.node_id is not None for job in self._jobs.values())
+        return streams[: 2 * started + 16]
 
     def _next_batch(self) -> deque[Task]:
         queue = self._queue
@@ -168,6 +190,10 @@ class Dispatcher:
         original = error.cause if isinstance(error, kinds.RayTaskError) else error
         first_line = (str(original).strip().splitlines() or [""])[0]
         return Failure(cause, f"{type(original).__name__}: {first_line}", str(error))
+
+
+def _ready(streams: list[Any]) -> list[Any]:
+    return list(ray.wait(streams, num_returns=len(streams), timeout=0)[0]) if streams else []
 
 
 def _remote_function(cpus: int, refused: frozenset[str]) -> Any:
