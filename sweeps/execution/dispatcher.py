@@ -81,7 +81,7 @@ class Dispatcher:
         while self._queue and room > 0:
             tasks = self._next_batch()
             cpus = 1 if self._book.is_light(tasks[0]) else capacity.reserve()
-            remote = self._remote(cpus, frozenset(capacity.refused))
+            remote = self._remote(cpus, frozenset(capacity.refused), tasks[0].alone)
             stream = remote.remote(fingerprint(), cpus, list(map(self._book.request, tasks)))
             self._jobs[stream] = _Job(tasks, cpus)
             room -= cpus
@@ -196,9 +196,11 @@ def _ready(streams: list[Any]) -> list[Any]:
     return list(ray.wait(streams, num_returns=len(streams), timeout=0)[0]) if streams else []
 
 
-def _remote_function(cpus: int, refused: frozenset[str]) -> Any:
+def _remote_function(cpus: int, refused: frozenset[str], is_retry: bool) -> Any:
     # Ray's own retries are off: it would repeat an out-of-memory task without limit.
     options: dict[str, Any] = {"num_cpus": cpus, "max_retries": 0}
+    if is_retry:  # wait until each message is read, so that a crash cannot take the node's name
+        options["_generator_backpressure_num_objects"] = 1
     if refused:
         options["label_selector"] = {"ray.io/node-id": f"!in({','.join(sorted(refused))})"}
 

@@ -63,9 +63,10 @@ def test_nuts_on_the_papers_grid_and_its_error_is_honest():
 )
 def test_the_references_expose_a_wrong_likelihood(right, wrong, tmp_path):
     package = shutil.copytree(Path(twostep.__file__).parent, tmp_path / "twostep")
-    source = (package / "likelihood.py").read_text()
+    likelihood = package / "engines/linear/likelihood.py"
+    source = likelihood.read_text()
     assert source.count(right) == 1
-    (package / "likelihood.py").write_text(source.replace(right, wrong))
+    likelihood.write_text(source.replace(right, wrong))
     script = (
         f"import sys; sys.path.append({str(Path(__file__).parents[2])!r})\n"
         "from tests.science.test_references import *\n"
