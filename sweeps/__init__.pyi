@@ -1,4 +1,5 @@
 from .auditing import audit as audit
+from .boundaries import Boundary as Boundary
 from .boundaries import boundary as boundary
 from .driver import Outcome as Outcome
 from .driver import rerun as rerun

@@ -27,7 +27,10 @@ log = logging.getLogger("twostep")
 
 @dataclass(frozen=True)
 class Boundary:
-    """For a whole-number key, `at` is the first value with the verdict `above`."""
+    """The value `at` which the verdict changes from `below` to `above`.
+
+    For a whole-number key, `at` is the first value with the verdict `above`.
+    """
 
     at: float
     below: str

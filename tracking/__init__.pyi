@@ -6,6 +6,7 @@ from .figures import plot_harm_map as plot_harm_map
 from .figures import plot_outcome as plot_outcome
 from .figures import plot_overview as plot_overview
 from .figures import plot_patients as plot_patients
+from .plan import Plan as Plan
 from .progress import FailureGroup as FailureGroup
 from .progress import Status as Status
 from .queries import compare as compare

@@ -1,5 +1,6 @@
 """The tutorial, the worked example and the links, as they are written."""
 
+import inspect
 import os
 import re
 import subprocess
@@ -7,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+import sweeps
 import tracking
 import twostep
 from tests.support.commands import TWOSTEP
@@ -14,6 +16,7 @@ from tests.support.documents import ROOT, blocks_in, commands_in
 from twostep.worlds.equations import distributions
 
 PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
+OTHERS_TYPES = {"Any", "DataFrame", "Figure", "Path"}
 
 
 @pytest.mark.slow
@@ -50,3 +53,15 @@ def test_links_lead_somewhere(page):
         if anchor:
             titles = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8"))
             assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
+
+
+@pytest.mark.parametrize("package", [twostep, tracking, sweeps], ids=lambda p: p.__name__)
+def test_public_functions_say_what_they_return_and_export_its_type(package):
+    exported = {*twostep.__all__, *tracking.__all__, *sweeps.__all__}
+    assert set(package.__all__) <= set(dir(package))
+    functions = list(filter(inspect.isfunction, (getattr(package, n) for n in package.__all__)))
+    assert functions
+    for function in functions:
+        assert all(part in function.__doc__ for part in ("Parameters", "Returns", ">>>")), function
+        returned = str(function.__annotations__["return"])
+        assert set(re.findall(r"\b[A-Z]\w+", returned)) <= exported | OTHERS_TYPES, function
