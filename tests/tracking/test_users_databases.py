@@ -153,3 +153,23 @@ def test_postgresql_is_not_waited_for_when_it_says_no(monkeypatch):
         monkeypatch.setattr(time, "sleep", None)
         message = invoke("status", f"--tracking-uri={uri}_typo", status=2).stderr
         assert 'database "postgres_typo" does not exist' in message
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("folder")
+@pytest.mark.parametrize("table", ["runs", "trace_info"])
+def test_postgresql_recovers_from_an_interrupted_creation(table):
+    def interrupt(connection, cursor, statement, *_):
+        if f"CREATE TABLE {table} " in statement:
+            raise KeyboardInterrupt
+
+    with postgresql() as uri:
+        sqlalchemy.event.listen(sqlalchemy.Engine, "before_cursor_execute", interrupt)
+        try:
+            with pytest.raises(KeyboardInterrupt):
+                open_store(locate(uri))
+        finally:
+            sqlalchemy.event.remove(sqlalchemy.Engine, "before_cursor_execute", interrupt)
+        assert tracking.statuses(uri) == []
+        whole_sweep({"patients": 2}, uri)
+        assert tracking.status("study", uri).done == 2

@@ -39,8 +39,17 @@ def connect(database: Location) -> Iterator[Connection]:
 
 
 def is_empty(location: Location) -> bool:
+    """Whether it has no tables, or only what an interrupted creation left.
+
+    MLflow commits its first tables before the others, and adds the experiment Default last.
+    """
+    from mlflow.store.db.utils import InitialBase
+
     with connect(location) as database:
-        return not inspect(database).get_table_names()
+        tables = set(inspect(database).get_table_names())
+        if tables == InitialBase.metadata.tables.keys():
+            return not database.scalar(text("SELECT 1 FROM experiments"))
+        return not tables
 
 
 def prepare(location: Location) -> None:
