@@ -70,7 +70,7 @@ def workbook(**sheets):
         EUROPEAN.replace("1250", "1\xa0250"),
         "sep=;\nCohort;;\n" + EUROPEAN,
         "größe\n70,5\n81\n1250,25\n",
-        gzip.compress(CLEAN.encode()),
+        gzip.compress(CLEAN.encode(), mtime=0),
         CLEAN.replace(",", "   "),
         ",größe\n0,70.5\n1,81.0\n2,1250.25\n",
         '"größe"\n"1" 70.5\n"2" 81\n"7" 1250.25\n',
@@ -131,7 +131,7 @@ def test_columns_come_in_the_order_asked_for_and_in_any_code_page(tmp_path):
         ("id,größe\n1,64\n2,78\nMoyenne (n=2),71\nET,9.9\n", "(?s)row 4: .*row 5: .*'et' row"),
         ("id,größe\n1,64\n2,78\nSumme,142\n3,70\n4,75\n", "row 4: .*'summe' row"),
         ("id,größe\nAll,142\n1,64\n2,78\n", "row 2: .*'all' row"),
-        (gzip.compress(CLEAN.encode())[:30], "not a readable gzip file"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:30], "not a readable gzip file"),
         (
             pd.DataFrame({"id": ["1", "2", "Alle"], "größe": [64, 78, 142]}).to_parquet(),
             "'alle' row",
