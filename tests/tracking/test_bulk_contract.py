@@ -155,13 +155,13 @@ def test_a_deleted_experiment_takes_no_runs_and_restores_its_own(uri, in_bulk):
 
 def test_a_transaction_is_whole_or_absent(uri, monkeypatch):
     def insert(connection, table, *rest):
-        real(connection, table, *rest)
+        real[connection.dialect.name](connection, table, *rest)
         if table == "metrics":
             raise OperationalError("", None, OSError("the disk is full"))
 
     summary, runs = new_sweep(uri)
-    real = bulk._insert
-    monkeypatch.setattr(bulk, "_insert", insert)
+    real = dict(bulk._INSERTS)
+    monkeypatch.setattr(bulk, "_INSERTS", dict.fromkeys(real, insert))
     with pytest.raises(tracking.StoreError, match="is full"):
         write_all(summary, runs)
     assert not task_runs(summary.name, uri)

@@ -4,6 +4,7 @@ MLflow has no bulk API, and its client spends 36 statements and 6 commits on a r
 are the ones that it would write; tests/tracking/test_bulk_contract.py holds the two together.
 """
 
+import json
 import math
 import sys
 from collections.abc import Iterator, Sequence
@@ -38,7 +39,7 @@ _MOST_VALUES = 30_000  # in one statement
 def obstacle(database: Location) -> str | None:
     """Why this database cannot take bulk writes, if it cannot."""
     with connect(database) as connection:
-        if connection.dialect.name not in ("sqlite", "postgresql"):
+        if connection.dialect.name not in _INSERTS:
             return "bulk writes need SQLite or PostgreSQL"
         tables = inspect(connection)
         for table, expected in _COLUMNS.items():
@@ -52,8 +53,8 @@ def write_runs(database: Location, experiment_id: str, runs: Sequence[RunContent
     with connect(database) as connection:
         try:
             rows = _rows(runs, int(experiment_id), _lock_experiment(connection, experiment_id))
-            for table, columns in _COLUMNS.items():
-                _insert(connection, table, columns, rows[table])
+            for table in _COLUMNS:
+                _INSERTS[connection.dialect.name](connection, table, rows[table])
             connection.commit()
         except IntegrityError:
             connection.rollback()
@@ -105,16 +106,31 @@ def _metric_rows(run: RunContent) -> Iterator[tuple[Any, ...]]:
         yield run.run_id, key, float(value), is_nan, run.end_time, 0
 
 
-def _insert(connection: Connection, table: str, columns: Sequence[str], rows: list[Any]) -> None:
+def _insert_sqlite(connection: Connection, table: str, rows: list[Any]) -> None:
     """Thousands of rows a statement: `executemany` would queue for Python's lock after each."""
-    most, mark = _MOST_VALUES, "%s"
-    if connection.dialect.name == "sqlite":
-        from sqlite3 import SQLITE_LIMIT_VARIABLE_NUMBER
+    from sqlite3 import SQLITE_LIMIT_VARIABLE_NUMBER
 
-        most = min(most, connection.connection.getlimit(SQLITE_LIMIT_VARIABLE_NUMBER))
-        mark = "?"
-    names, row = ", ".join(f'"{name}"' for name in columns), f"({','.join([mark] * len(columns))})"
-    for start in range(0, len(rows), step := most // len(columns)):
+    most = min(_MOST_VALUES, connection.connection.getlimit(SQLITE_LIMIT_VARIABLE_NUMBER))
+    width = len(_COLUMNS[table])
+    row = f"({','.join('?' * width)})"
+    for start in range(0, len(rows), step := most // width):
         some = rows[start : start + step]
-        statement = f"INSERT INTO {table} ({names}) VALUES {','.join([row] * len(some))}"
+        statement = f"INSERT INTO {table} ({_names(table)}) VALUES {','.join([row] * len(some))}"
         connection.exec_driver_sql(statement, tuple(chain.from_iterable(some)))
+
+
+def _insert_postgresql(connection: Connection, table: str, rows: list[Any]) -> None:
+    """As one JSON value: twice as fast as a list of VALUES, and unlike COPY, with any driver."""
+    records = [dict(zip(_COLUMNS[table], row, strict=True)) for row in rows]
+    connection.exec_driver_sql(
+        f"INSERT INTO {table} ({_names(table)}) SELECT {_names(table)} "
+        f"FROM json_populate_recordset(NULL::{table}, CAST(%s AS json))",
+        (json.dumps(records, ensure_ascii=False),),
+    )
+
+
+def _names(table: str) -> str:
+    return ", ".join(f'"{name}"' for name in _COLUMNS[table])
+
+
+_INSERTS = {"sqlite": _insert_sqlite, "postgresql": _insert_postgresql}
