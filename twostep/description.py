@@ -68,7 +68,7 @@ def opening_lines(scenario: Scenario) -> dict[str, str]:
         agent += f" Its account of {_listing(changed)} differs from the true one."
     first, second = (f"{world.treatment} = {dose:g}" for dose in rule.doses)
     decision = (
-        f"A {scenario.world.better} {world.outcome} is better. The agent chooses {second} over "
+        f"For {world.outcome}, {scenario.world.better} is better. The agent chooses {second} over "
         f"{first} when it expects that to {'raise' if scenario.benefit_sign > 0 else 'lower'} "
         f"the patient's {world.outcome} by at least {rule.threshold:g}."
     )

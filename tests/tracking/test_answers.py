@@ -233,3 +233,10 @@ def test_a_result_without_a_number_is_flagged_and_not_counted_as_unharmed():
     notice, gap = caveats(results, cells)
     assert notice == "Weights look like grams."
     assert "1 of 3 results lack a number" in gap
+
+
+def test_a_caveat_places_a_cell_by_what_its_panel_varies():
+    panel = {"agent.mu_a.mean": [2, 20], "decision.threshold": 4}
+    spec = {"patients": 1, "inference.engine": "exact", "panels": {"p": panel}}
+    results, cells = results_of(spec, lambda metrics, cell, _: None if cell else metrics)
+    assert caveats(results, cells)[0].endswith(": at believed past dose offset 20 (1).")

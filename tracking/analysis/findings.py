@@ -13,7 +13,7 @@ from tracking.analysis.wording import (
     stretches,
     value_words,
 )
-from tracking.plan import Panel
+from tracking.plan import Cell, Panel
 
 _GAPS = {
     "failed": "failed",
@@ -56,7 +56,7 @@ def caveats(results: Results, summary: pd.DataFrame) -> list[str]:
             counts = cells[panel.name][column].tolist()
             if sum(counts):
                 places = (
-                    f"{cell_words(results, cell.values)} ({count:,})"
+                    f"{_setting(results, panel, cell)} ({count:,})"
                     for cell, count in zip(panel.cells, counts, strict=True)
                     if count
                 )
@@ -139,7 +139,7 @@ def _where(results: Results, panel: Panel, cells: pd.DataFrame, hits: "pd.Series
         return ""
     if len(panel.keys) > 1:
         strongest = panel.cells[int(cells["benefit"].abs().where(hits).argmax())]
-        example = cell_words(results, strongest.values)
+        example = _setting(results, panel, strongest)
         return f" in {hits.sum():,} of {len(hits):,} settings (such as {example})"
     values = results.values(panel, panel.keys[0])
     if all(map(is_number, values)):
@@ -148,3 +148,9 @@ def _where(results: Results, panel: Panel, cells: pd.DataFrame, hits: "pd.Series
     else:
         places = [value_words(value) for value, hit in zip(values, hits, strict=True) if hit]
     return f" where the {results.words[panel.keys[0]]} is {listing(places)}"
+
+
+def _setting(results: Results, panel: Panel, cell: Cell) -> str:
+    """What sets a cell apart in its panel."""
+    varied = {key: value for key, value in cell.values.items() if key in panel.keys}
+    return cell_words(results, varied or cell.values)
