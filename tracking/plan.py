@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import re
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
@@ -92,7 +93,11 @@ class Plan:
         return list(first.values())
 
     def scenario(self, cell: Cell) -> Scenario:
-        return _DEFAULTS.with_values({**self._departures, **cell.values})
+        return _DEFAULTS.with_values(self.changes(cell))
+
+    def changes(self, cell: Cell) -> dict[str, Any]:
+        """What turns the default scenario into this cell's."""
+        return {**self._departures, **cell.values}
 
     def value(self, cell: Cell, key: str) -> Any:
         """What the spec states for one key, without the cost of building the scenario."""
@@ -124,7 +129,7 @@ class Plan:
             words.append("--x=" + ",".join(map(repr, x)))
         if effort:
             words += ["--effort", str(effort)]
-        for key, value in {**self._departures, **cell.values}.items():
+        for key, value in self.changes(cell).items():
             plain = isinstance(value, str) and _NEEDS_NO_QUOTES.fullmatch(value.lower())
             words += ["--set", f"{key}={value if plain else json.dumps(value, ensure_ascii=False)}"]
         return shlex.join(words)
@@ -144,4 +149,6 @@ def with_defaults(given: Mapping[str, Any]) -> dict[str, Any]:
 
 def as_text(value: Any) -> str:
     """A value as a spec or `--set` would have it."""
+    if type(value) is float and math.isfinite(value):  # most of a run's params, so spare JSON
+        return repr(value)
     return value if isinstance(value, str) else json.dumps(value)

@@ -21,6 +21,7 @@ HOPELESS_AFTER = 8  # failed tasks, with not one success
 
 _LARGEST_BATCH = 32
 _QUEUED_SECONDS = 3.0
+_MANY_JOBS = 100  # in that time: then a message to say that each has started is a real cost
 _GATHER_SECONDS = 0.025  # each look at the jobs costs as much for one message as for many
 _LEAST_COMPILE_SECONDS = 1800.0
 
@@ -34,7 +35,7 @@ class _Job:
     node: str = "unknown"
     node_id: str | None = None
     deadline: float = float("inf")
-    """Ray has no timeouts. This runs only from when a worker reports that it has started."""
+    """Ray has no timeouts. A task fails on this only once its worker has said that it started."""
 
 
 class Dispatcher:
@@ -82,8 +83,11 @@ class Dispatcher:
             tasks = self._next_batch()
             cpus = 1 if self._book.is_light(tasks[0]) else capacity.reserve()
             remote = self._remote(cpus, frozenset(capacity.refused), tasks[0].alone)
-            stream = remote.remote(fingerprint(), cpus, list(map(self._book.request, tasks)))
-            self._jobs[stream] = _Job(tasks, cpus)
+            quiet = len(self._ended) > _MANY_JOBS and not tasks[0].alone
+            order = (fingerprint(), cpus, list(map(self._book.request, tasks)), quiet)
+            job = self._jobs[remote.remote(order)] = _Job(tasks, cpus)  # Ray packs each argument
+            if quiet:
+                job.deadline = time.monotonic() + 2 * _QUEUED_SECONDS + self._timeout
             room -= cpus
 
     def collect(self, seconds: float, *, stopping: bool = False) -> None:
@@ -114,9 +118,13 @@ class Dispatcher:
                         self._job_failed(job, self._diagnose(job, error))
             ready = _ready([stream for stream in ready if stream in self._jobs])
         for stream, job in list(self._jobs.items()):
-            if time.monotonic() > job.deadline and not stopping:
+            if time.monotonic() <= job.deadline or stopping:
+                continue
+            if self._withdraw(stream).node_id is None:  # a quiet job, which may only have waited
+                self._single_out(job)
+            else:
                 text = f"TimeoutError: no result within --task-timeout, {self._timeout:g} s"
-                self._job_failed(self._withdraw(stream), Failure("timeout", text, text))
+                self._job_failed(job, Failure("timeout", text, text))
 
     def cancel(self) -> None:
         for stream in list(self._jobs):
@@ -128,8 +136,8 @@ class Dispatcher:
         if everything or time.monotonic() > self._next_full_look:
             self._next_full_look = time.monotonic() + REPORT_SECONDS
             return streams
-        started = sum(job.node_id is not None for job in self._jobs.values())
-        return streams[: 2 * started + 16]
+        running = self._capacity.total_cpus // self._jobs[streams[0]].cpus
+        return streams[: 2 * running + 16]
 
     def _next_batch(self) -> deque[Task]:
         queue = self._queue
@@ -166,7 +174,10 @@ class Dispatcher:
         if len(job.tasks) == 1:
             self._task_failed(job.tasks[0], job, failure)
         else:
-            self._queue.extendleft(task._replace(alone=True) for task in reversed(job.tasks))
+            self._single_out(job)
+
+    def _single_out(self, job: _Job) -> None:
+        self._queue.extendleft(task._replace(alone=True) for task in reversed(job.tasks))
 
     def _task_failed(self, task: Task, job: _Job, failure: Failure) -> None:
         is_machine_loss = failure.cause == "node lost"
@@ -204,19 +215,21 @@ def _remote_function(cpus: int, refused: frozenset[str], is_retry: bool) -> Any:
     if refused:
         options["label_selector"] = {"ray.io/node-id": f"!in({','.join(sorted(refused))})"}
 
-    def run_batch(expected: str, threads: int, requests: list[Any]) -> Iterator[dict[str, Any]]:
+    here: dict[str, str] = {}  # each worker fills its own copy
+
+    def run_batch(order: tuple[Any, ...]) -> Iterator[dict[str, Any]]:
         """Travels as code, so that even a node without twostep can say what it lacks."""
-        here = {
-            "node": f"{socket.gethostname()} ({ray.util.get_node_ip_address()})",
-            "node_id": ray.get_runtime_context().get_node_id(),
-        }
+        expected, *batch = order
+        if not here:
+            here["node"] = f"{socket.gethostname()} ({ray.util.get_node_ip_address()})"
+            here["node_id"] = ray.get_runtime_context().get_node_id()
         try:
             from sweeps.execution import worker
 
             if worker.fingerprint() != expected:
                 yield here | {"phase": "refused", "lack": f"has twostep {worker.fingerprint()}"}
                 return
-            for message in worker.simulate_batch(threads, requests):
+            for message in worker.simulate_batch(*batch):
                 yield here | message
         except ImportError as error:
             yield here | {"phase": "refused", "lack": f"has no working twostep ({error})"}

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from tracking.ledger import Ledger
 from tracking.plan import Cell, Plan, as_text
 from tracking.records import Failure, TaskRun
-from twostep.engines import is_light
+from twostep.engines import is_light, warm_up_values
 
 MAX_EFFORT = 3
 
@@ -67,7 +67,11 @@ class TaskBook:
     def request(self, task: Task) -> dict[str, Any]:
         plan = self._plan
         arguments = {"x": plan.x(task.patient), "seed": plan.seed, "patient": task.patient}
-        return {"values": self.values(task.cell), "arguments": arguments | {"effort": task.effort}}
+        return {
+            "values": plan.changes(plan.distinct_cells[task.cell][1]),
+            "warm_up": warm_up_values(self.values(task.cell)),
+            "arguments": arguments | {"effort": task.effort},
+        }
 
     def run(self, task: Task, outcome: dict[str, float] | Failure, node: str, cpus: int) -> TaskRun:
         panel, cell = self._plan.distinct_cells[task.cell]

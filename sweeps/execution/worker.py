@@ -13,7 +13,6 @@ from pathlib import Path
 from typing import Any
 
 import twostep
-from twostep.engines import warm_up_values
 from twostep.engines.limits import THREADS_VARIABLE
 
 HOME_VARIABLE = "TWOSTEP_HOME"
@@ -31,16 +30,20 @@ def fingerprint() -> str:
     return f"{twostep.__version__}+{digest.hexdigest()[:8]}"
 
 
-def simulate_batch(threads: int, requests: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
-    """Simulate each request, and report when that starts and what comes out."""
+def simulate_batch(
+    threads: int, requests: list[dict[str, Any]], quiet: bool
+) -> Iterator[dict[str, Any]]:
+    """Simulate each request, and report what comes out and, unless `quiet`, when that starts."""
     os.environ[THREADS_VARIABLE] = str(threads)
     if HOME_VARIABLE in os.environ:  # a private Ray starts with a HOME of its own, without caches
         os.environ["HOME"] = os.environ[HOME_VARIABLE]
-    if (tiny := warm_up_values(requests[0]["values"])) not in _warm:
+    if (tiny := requests[0]["warm_up"]) not in _warm:
         yield {"phase": "compiling"}
         _warm_up(tiny)
         _warm.append(tiny)
-    yield {"phase": "running"}
+        quiet = False
+    if not quiet:
+        yield {"phase": "running"}
 
     outcomes, reported = [], time.monotonic()
     for request in requests:
@@ -50,9 +53,14 @@ def simulate_batch(threads: int, requests: list[dict[str, Any]]) -> Iterator[dic
             outcomes, reported = [], time.monotonic()
 
 
+@cache
+def _defaults() -> "twostep.Scenario":
+    return twostep.Scenario()
+
+
 def _simulate(request: dict[str, Any]) -> dict[str, Any]:
     try:
-        scenario = twostep.Scenario().with_values(request["values"])
+        scenario = _defaults().with_values(request["values"])
         return {"metrics": twostep.simulate(scenario, **request["arguments"]).metrics()}
     except Exception as error:
         return {
@@ -69,7 +77,7 @@ def _warm_up(tiny: dict[str, Any]) -> None:
     from twostep.support_effect import simulate
 
     try:
-        simulate(twostep.Scenario().with_values(tiny))
+        simulate(_defaults().with_values(tiny))
     except ImportError:
         raise  # a fault of this node
     except Exception:

@@ -10,6 +10,7 @@ import pytest
 
 import sweeps
 import tracking
+from sweeps.execution import dispatcher
 from sweeps.execution.connection import ray_session
 from sweeps.execution.dispatcher import HOPELESS_AFTER
 from tests.support.commands import invoke
@@ -149,6 +150,14 @@ class TestFaults:
         assert sweeps.rerun("study").ran == 1
         assert len(failed_runs()) == 1
         assert_undisturbed("study")
+
+    def test_a_hang_is_found_when_workers_do_not_say_that_they_start(self, faults, monkeypatch):
+        sweeps.run(SPEC | {"name": "warm", "patients": 40})
+        monkeypatch.setattr(dispatcher, "_MANY_JOBS", -1)
+        faults.plant(3, "hang")
+        outcome = sweeps.run(SPEC, task_timeout=2)
+        assert (outcome.done, [group.cause for group in outcome.failures]) == (5, ["timeout"])
+        assert [run.data.tags["twostep.tries"] for run in failed_runs()] == ["2"]
 
     def test_a_harder_attempt_that_fails_is_reported_and_loses_nothing(self, faults):
         faults.plant(0, "raise")
