@@ -43,7 +43,7 @@ def is_empty(location: Location) -> bool:
 
     MLflow commits its first tables before the others, and adds the experiment Default last.
     """
-    from mlflow.store.db.utils import InitialBase
+    from mlflow.store.tracking.dbmodels.initial_models import Base as InitialBase
 
     with connect(location) as database:
         tables = set(inspect(database).get_table_names())
