@@ -59,7 +59,8 @@ def as_variables(table: Table, values: Array, categorical: Collection[int]) -> l
         is_labelled = column.levels and len(distinct) <= MOST_CATEGORIES and not is_outcome
         name = unused_name(_name(column.name), {*_RESERVED, *(v.name for v in variables)})
         if len(distinct) == 2 or has_codes or is_labelled:
-            variables.append(_coded(name, column, own, distinct))
+            is_covariate = index < len(values) - 2
+            variables.append(_coded(name, column, own, distinct, is_covariate))
         else:
             variables.append(Variable(name, column.name, own))
     return variables
@@ -75,9 +76,22 @@ def likely_codes(variables: Sequence[Variable]) -> Iterator[str]:
             )
 
 
-def _coded(name: str, column: Column, values: Array, distinct: Array) -> Variable:
+def renumbered(variables: Sequence[Variable], values: Array) -> Iterator[str]:
+    """A file of patients that kept such a covariate's old codes could be misread."""
+    for variable, read in zip(variables[:-2], values, strict=False):
+        if (variable.values != read).any():
+            pairs = zip(np.unique(read), variable.levels, strict=True)
+            yield (
+                f"In the spec, the codes of {variable.column!r} are renumbered: "
+                f"{', '.join(f'{old:.10g} as {new}' for old, new in pairs)}. "
+                "Use the new ones wherever you list patients."
+            )
+
+
+def _coded(name: str, column: Column, values: Array, distinct: Array, covariate: bool) -> Variable:
     """Small codes are kept, so that the table can also serve as a file of patients."""
-    kept = len(distinct) > 2 and set(distinct) <= set(range(_LARGEST_KEPT_CODE + 1))
+    are_small = set(distinct) <= set(range(_LARGEST_KEPT_CODE + 1))
+    kept = are_small and (covariate or len(distinct) > 2)
     codes = distinct.astype(int) if kept else np.arange(len(distinct))
     labels = [column.levels.get(value, f"{value:.10g}") for value in distinct]
     coded = codes[np.searchsorted(distinct, values)].astype(float)

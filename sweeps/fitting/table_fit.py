@@ -9,7 +9,7 @@ from pathlib import Path
 
 import yaml
 
-from sweeps.fitting.columns import as_variables, complete_rows, likely_codes
+from sweeps.fitting.columns import as_variables, complete_rows, likely_codes, renumbered
 from sweeps.fitting.spec_text import describe, spec_text
 from sweeps.spec import planning
 from sweeps.spec.document import SpecError
@@ -107,7 +107,12 @@ def fit(
     read.raise_faults()
     values, missing = complete_rows(read)
     world = fit_world(as_variables(read, values, coded))
-    notices = (*read.notices, *likely_codes(world.variables), *doubts(world.variables))
+    notices = (
+        *read.notices,
+        *likely_codes(world.variables),
+        *renumbered(world.variables, values),
+        *doubts(world.variables),
+    )
     if values.shape[1] > MAX_SIMULATED_ROWS:
         most = f"{MAX_SIMULATED_ROWS:,}"
         notices += (f"All rows were fitted, but predictor.n is {most}: no more can be simulated.",)

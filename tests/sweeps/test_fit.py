@@ -217,6 +217,35 @@ def test_codes_taken_for_quantities_get_notices(fit):
     assert "--categorical" in notice
 
 
+def test_a_covariate_coded_1_and_2_means_the_same_in_a_file_of_patients(fit, folder):
+    frame = ward(400)
+    plain = fit(frame, "dose", "died", "age,frail")
+    frame = frame.assign(frail=frame.frail.map({"no": 1, "yes": 2}))
+    coded = fit(frame, "dose", "died", "age,frail", out="s.yaml")
+    assert coded.notices == ()
+    assert [p.value for p in coded.parameters.values()] == pytest.approx(
+        [p.value for p in plain.parameters.values()]
+    )
+    for code in (1, 2):
+        (folder / "new.csv").write_text(f"age,frail\n70,{code}\n")
+        x = sweeps.plan("s.yaml", {"patients": {"file": "new.csv"}}).x(0)
+        results = twostep.simulate(scenario_of(coded), x=x)
+        expected = twostep.simulate(scenario_of(plain), x=[70, code - 1])
+        assert results.cate_true == pytest.approx(expected.cate_true)
+
+
+@pytest.mark.parametrize(
+    ("column", "codes", "words"),
+    [
+        ("frail", {"no": 1, "yes": 50}, "1 as 0, 50 as 1"),
+        ("site", {"east": 1, "north": 2, "west": 99}, "1 as 0, 2 as 1, 99 as 2"),
+    ],
+)
+def test_codes_that_cannot_be_kept_get_a_notice(fit, column, codes, words):
+    (notice,) = fit(ward(400).replace(codes), categorical=column).notices
+    assert f"{column!r} are renumbered: {words}." in notice
+
+
 def test_the_treatment_is_compared_with_its_control_in_any_coding(fit):
     frame = ward(400)
     effect = pytest.approx(fit(frame).effect)

@@ -23,11 +23,13 @@ class Variable:
     column: str
     values: Array
     levels: Mapping[int, str] = field(default_factory=dict)
-    """What each value stands for; empty for a quantity. Two levels are always 0 and 1."""
+    """What each value stands for; empty for a quantity."""
 
     @property
     def kind(self) -> str:
-        return "categorical" if len(self.levels) > 2 else "logistic" if self.levels else "linear"
+        if not self.levels:
+            return "linear"
+        return "logistic" if self.levels.keys() == {0, 1} else "categorical"
 
     @property
     def terms(self) -> list["Term"]:
