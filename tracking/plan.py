@@ -10,12 +10,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from twostep import Scenario
 from twostep.keys import LATER_KEYS, LINEAR_KEYS, Keys, departures, keys_for
+from twostep.scenario import DEFAULT_SCENARIO, Scenario
 
 SINGLE_PANEL = "scenario"  # the name of the only panel of a spec that has none
 
-_DEFAULTS = Scenario()
 _NEEDS_NO_QUOTES = re.compile(r"(?!(null|true|false|yes|no|on|off|inf|nan)$)[a-z][\w ()+*/<>.,-]*")
 
 
@@ -64,7 +63,7 @@ class Plan:
     def has_later_keys(self) -> bool:
         """Whether it sets a key that the first release of twostep did not have."""
         used = {*self.base, *(key for p in self.panels for cell in p.cells for key in cell.values)}
-        return not used <= _DEFAULTS.stated_values().keys()
+        return not used <= DEFAULT_SCENARIO.stated_values().keys()
 
     @cached_property
     def covariates(self) -> tuple[str, ...]:
@@ -93,7 +92,7 @@ class Plan:
         return list(first.values())
 
     def scenario(self, cell: Cell) -> Scenario:
-        return _DEFAULTS.with_values(self.changes(cell))
+        return DEFAULT_SCENARIO.with_values(self.changes(cell))
 
     def changes(self, cell: Cell) -> dict[str, Any]:
         """What turns the default scenario into this cell's."""

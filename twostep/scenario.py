@@ -229,3 +229,6 @@ def _defaulting(section: _S, **defaults: Any) -> _S:
     if all(getattr(section, name) == value for name, value in unset.items()):
         return section
     return section.model_construct(section.model_fields_set, **dict(section) | unset)
+
+
+DEFAULT_SCENARIO = Scenario()  # built once, since every cell and task starts from it

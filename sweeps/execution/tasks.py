@@ -12,6 +12,8 @@ from twostep.engines import is_light, warm_up_values
 
 MAX_EFFORT = 3
 
+_CACHED_CELLS = 4096
+
 
 class Task(NamedTuple):
     cell: int
@@ -58,7 +60,8 @@ class TaskBook:
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
-        self.values = lru_cache(maxsize=4096)(self._values)
+        self.values = lru_cache(_CACHED_CELLS)(self._values)
+        self._warm_up = lru_cache(_CACHED_CELLS)(lambda cell: warm_up_values(self.values(cell)))
 
     def is_light(self, task: Task) -> bool:
         """Whether it takes one CPU and may share a Ray task with others."""
@@ -69,7 +72,7 @@ class TaskBook:
         arguments = {"x": plan.x(task.patient), "seed": plan.seed, "patient": task.patient}
         return {
             "values": plan.changes(plan.distinct_cells[task.cell][1]),
-            "warm_up": warm_up_values(self.values(task.cell)),
+            "warm_up": self._warm_up(task.cell),
             "arguments": arguments | {"effort": task.effort},
         }
 

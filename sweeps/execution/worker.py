@@ -14,6 +14,7 @@ from typing import Any
 
 import twostep
 from twostep.engines.limits import THREADS_VARIABLE
+from twostep.scenario import DEFAULT_SCENARIO
 
 HOME_VARIABLE = "TWOSTEP_HOME"
 REPORT_SECONDS = 0.5  # how long a batch may keep results to itself
@@ -53,14 +54,9 @@ def simulate_batch(
             outcomes, reported = [], time.monotonic()
 
 
-@cache
-def _defaults() -> "twostep.Scenario":
-    return twostep.Scenario()
-
-
 def _simulate(request: dict[str, Any]) -> dict[str, Any]:
     try:
-        scenario = _defaults().with_values(request["values"])
+        scenario = DEFAULT_SCENARIO.with_values(request["values"])
         return {"metrics": twostep.simulate(scenario, **request["arguments"]).metrics()}
     except Exception as error:
         return {
@@ -77,7 +73,7 @@ def _warm_up(tiny: dict[str, Any]) -> None:
     from twostep.support_effect import simulate
 
     try:
-        simulate(_defaults().with_values(tiny))
+        simulate(DEFAULT_SCENARIO.with_values(tiny))
     except ImportError:
         raise  # a fault of this node
     except Exception:

@@ -18,11 +18,10 @@ from sweeps.spec.values import Setting, check, refuse_thousands, whole_number
 from tracking.plan import SINGLE_PANEL, Cell, Panel, Plan, with_defaults
 from twostep.engines import refusals
 from twostep.errors import Problem, ScenarioError
-from twostep.scenario import Scenario
+from twostep.scenario import DEFAULT_SCENARIO, Scenario
 
 Refusals = Callable[[Scenario], list[Problem]]
 
-_DEFAULTS = Scenario()
 _CELLS_CHECKED_IN_A_WRONG_SPEC = 20_000  # enough to list its faults without a long wait
 
 log = logging.getLogger("twostep")
@@ -139,7 +138,7 @@ def _cohort(
         # A fault elsewhere in the scenario need not hide those of the patients.
         for part in (values, {k: v for k, v in values.items() if k.startswith("world.")}):
             with suppress(ScenarioError):
-                world = world or _DEFAULTS.with_values(part).world_model()
+                world = world or DEFAULT_SCENARIO.with_values(part).world_model()
         if world is None:
             return None
     try:
@@ -201,7 +200,9 @@ def _cells_of(
         if problems.found and count > _CELLS_CHECKED_IN_A_WRONG_SPEC:
             break
         try:
-            scenario = _DEFAULTS.with_values({key: s.value for key, s in (base | own).items()})
+            scenario = DEFAULT_SCENARIO.with_values(
+                {key: s.value for key, s in (base | own).items()}
+            )
             faults = refuse(scenario)
             yield Cell({key: s.value for key, s in own.items()}, scenario.digest()), scenario
         except ScenarioError as error:

@@ -22,9 +22,9 @@ def start_sweep(spec, uri):
 
 
 def simulated(plan, cell, patient):
-    request = TaskBook(plan).request(Task(cell, patient))
-    scenario = twostep.Scenario().with_values(request["values"])
-    return twostep.simulate(scenario, **request["arguments"]).metrics()
+    """Built from the whole plan, not from a worker's request, so that it can check one."""
+    scenario = twostep.Scenario().with_values({**plan.base, **plan.distinct_cells[cell][1].values})
+    return twostep.simulate(scenario, x=plan.x(patient), seed=plan.seed, patient=patient).metrics()
 
 
 def record(summary, plan, cell, patient, outcome=None, effort=0, **changed):
