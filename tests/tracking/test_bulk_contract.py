@@ -4,6 +4,7 @@ import math
 import os
 import subprocess
 import sys
+import threading
 from contextlib import ExitStack
 from dataclasses import replace
 from itertools import count
@@ -19,7 +20,7 @@ from tests.support.servers import postgresql
 from tests.support.stored import simulated, start_sweep, task_runs, write_all
 from tracking.errors import StoreRefusal
 from tracking.records import Failure
-from tracking.store import bulk, task_run
+from tracking.store import bulk, task_run, writer
 from tracking.store.location import OFFLINE_ENVIRONMENT
 from tracking.store.mlflow_api import ViewType
 from tracking.store.schema import connect
@@ -179,6 +180,21 @@ def test_a_commit_whose_answer_is_lost_stores_each_run_once(uri, monkeypatch):
         patch.setattr(Connection, "commit", commit)
         write_all(summary, runs)
     assert (len(commits), len(task_runs(summary.name, uri))) == (1, 6)
+
+
+@pytest.mark.slow
+def test_postgresql_gets_two_transactions_at_once(folder, monkeypatch):
+    def write_in_pairs(*arguments):
+        both.wait(60)
+        real(*arguments)
+
+    real, both = bulk.write_runs, threading.Barrier(2)
+    monkeypatch.setattr(bulk, "write_runs", write_in_pairs)
+    monkeypatch.setattr(writer, "_LARGEST_TRANSACTION", 1)
+    with postgresql() as uri:
+        summary, runs = new_sweep(uri)
+        write_all(summary, runs)
+        assert len(task_runs(summary.name, uri)) == 6
 
 
 def test_unexpected_tables_are_left_to_the_client(uri, monkeypatch):

@@ -27,12 +27,14 @@ class Writer:
         self._summary = summary
         self._why_the_client = _why_the_client(summary) if in_bulk else "--no-bulk was given"
         self._database = None if self._why_the_client else summary.database
-        if self._database and self._database.file:
-            threads = 1  # SQLite takes one transaction at a time
+        if self._database:
+            # SQLite takes one transaction at a time. PostgreSQL gives each one core, and with a
+            # single one it would idle while the next is prepared.
+            threads = 1 if self._database.file else max(2, threads)
         self._room = (1 + threads) * (_LARGEST_TRANSACTION if self._database else _CLIENT_BACKLOG)
         self._held: queue.SimpleQueue[TaskRun] = queue.SimpleQueue()
         self._closed = threading.Event()
-        self._counting = threading.Lock()
+        self._lock = threading.Lock()
         self._threads = [threading.Thread(target=self._write, daemon=True) for _ in range(threads)]
         for thread in self._threads:
             thread.start()
@@ -67,7 +69,7 @@ class Writer:
             if self._held.qsize() < most:
                 self._closed.wait(_GATHER_SECONDS)
             tasks: list[TaskRun] = []
-            with suppress(queue.Empty):
+            with self._lock, suppress(queue.Empty):  # one transaction, not a part each
                 while len(tasks) < most:
                     tasks.append(self._held.get_nowait())
             try:
@@ -84,7 +86,7 @@ class Writer:
         else:
             write_run(summary, *tasks)
         failed = sum(task.failure is not None for task in tasks)
-        with self._counting:
+        with self._lock:
             self.done += len(tasks) - failed
             self.failed += failed
 
