@@ -105,8 +105,19 @@ def launch_and_leave():
     Path("cohort.csv").rename("moved.csv")
 
 
+def busy_process(address, other_than=None):
+    def found():
+        return set(on(address, "pgrep -f '^ray::.*run_batch'").split()) - {other_than}
+
+    return wait_for(found, 120).pop()
+
+
 def lose_a_worker():
     wait_for(lambda: nodes_used() == {"node2", "node3"}, 600, every=2)
+    # A warm process may be between two tasks. Its successor spends seconds on the first.
+    warm = busy_process(WORKERS[1])
+    on(WORKERS[1], f"kill -KILL {warm}")
+    busy_process(WORKERS[1], other_than=warm)
     os.kill(int((BED / "node3/pid").read_text()), signal.SIGKILL)
     at_the_kill = len(finished())
     assert at_the_kill < status()["planned"], "the sweep ended before the worker was killed"
@@ -184,6 +195,12 @@ def run_a_preset_on_both():
     }
 
 
+def audit_on_both():
+    audit = "twostep audit template --set patients=3 --set inference.engine=exact --json"
+    there, here = (json.loads(shell(audit + where)) for where in (" --cluster cluster.yaml", ""))
+    assert there["beliefs"] == here["beliefs"] != []
+
+
 def finish_a_sweep_of_the_first_release():
     """Its driver wrote through the head's server, as it does here through the tunnel."""
     spec = "template --set name=old --set patients=4 --set inference.engine=exact"
@@ -210,6 +227,7 @@ def main():
             lose_a_worker()
             rerun_and_read()
             stop_a_job()
+            audit_on_both()
             finish_a_sweep_of_the_first_release()
         finally:
             ui.terminate()
