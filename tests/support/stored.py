@@ -10,7 +10,7 @@ from tracking.records import TASK_TAG
 from tracking.store.catalogue import ensure_sweep
 from tracking.store.connection import open_store
 from tracking.store.location import locate
-from tracking.store.mlflow_api import MlflowClient
+from tracking.store.mlflow_api import Metric, MlflowClient, Param, RunTag
 from tracking.store.task_run import write_run
 
 
@@ -50,6 +50,24 @@ def whole_sweep(spec, uri):
     tasks = [Task(cell, patient) for cell in cells for patient in range(plan.patient_count)]
     write_all(summary, (book.run(task, simulated(plan, *task[:2]), "here", 1) for task in tasks))
     return summary, plan
+
+
+def restore(name, runs, uri):
+    """Put back the runs of a file in tests/reference, through MLflow's client alone."""
+    client = open_store(locate(uri)).client
+    experiment = client.create_experiment(name, locate(uri).file and f"mlartifacts/{name}")
+    for run in runs:
+        run_id = client.create_run(
+            experiment, run_name=run["tags"].get("mlflow.runName")
+        ).info.run_id
+        client.log_batch(
+            run_id,
+            [Metric(key, value, 0, 0) for key, value in run["metrics"].items()],
+            [Param(*param) for param in run.get("params", {}).items()],
+            [RunTag(*tag) for tag in run["tags"].items()],
+        )
+        client.set_terminated(run_id, run["status"])
+    return client, experiment
 
 
 def task_runs(name, uri=None):

@@ -12,13 +12,12 @@ import pytest
 import tracking
 from tests.support.references import FOLDER
 from tests.support.servers import mlflow_server, postgresql
-from tests.support.stored import record, simulated, start_sweep, task_runs, whole_sweep
+from tests.support.stored import record, restore, simulated, start_sweep, task_runs, whole_sweep
 from tracking.records import TASK_TAG, Failure
 from tracking.store import lease, run_reader
 from tracking.store.catalogue import ensure_sweep
 from tracking.store.connection import open_store
 from tracking.store.location import locate
-from tracking.store.mlflow_api import Metric, RunTag
 from tracking.store.plan_format import FORMAT_TAG
 from twostep import InputError
 
@@ -224,13 +223,7 @@ def test_a_misspelt_name_gets_a_suggestion(uri):
 
 def test_format_1_opens_whole_and_a_later_one_is_refused(uri):
     stored = json.loads((FOLDER / "format_1.json").read_text())
-    client = open_store(locate(uri)).client
-    experiment = client.create_experiment("released")
-    for run in stored["runs"]:
-        run_id = client.create_run(experiment).info.run_id
-        metrics = [Metric(key, value, 0, 0) for key, value in run["metrics"].items()]
-        client.log_batch(run_id, metrics, tags=[RunTag(*tag) for tag in run["tags"].items()])
-        client.set_terminated(run_id, run["status"])
+    client, experiment = restore("released", stored["runs"], uri)
     table = tracking.load("released", uri)
     assert json.loads(table[list(stored["table"])].to_json()) == stored["table"]
 
