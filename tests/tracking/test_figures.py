@@ -11,6 +11,8 @@ from tests.support.results import WARD, Elements, results_of
 from tests.support.stored import whole_sweep
 from tracking.reporting import sweep_report
 from tracking.reporting.plots import fonts
+from tracking.reporting.plots.data import figure_data, harm_maps
+from tracking.reporting.plots.harm_map import harm_figure
 from tracking.reporting.sweep_report import write_report
 from twostep import InputError
 
@@ -43,6 +45,24 @@ def test_panels_share_a_scale_and_harm_is_filled_where_it_happens(store):
         tracking.plot_harm_map("study")
     with pytest.raises(InputError, match="not an audit"):
         tracking.plot_audit("study")
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("width", [2, 30])
+def test_a_harm_map_draws_each_cell_over_its_ticks(width):
+    means = [2, *range(20, 19 + width)]
+    grid = {"agent.mu_a.mean": means, "agent.effect.mean": [0, 1], "decision.threshold": [5, 6]}
+    results, cells = results_of(
+        ONE | {"panels": {"g": grid}}, lambda metrics, cell, _: None if cell % 2 else metrics
+    )
+    panel = results.plan.panels[0]
+    maps = harm_maps(results, figure_data(results, cells), panel)
+    full, empty, _ = harm_figure(results, panel, maps, 10).axes
+    assert full.collections[0].get_array()[:, :2].tolist() == [[10, 0], [0, -10]]
+    assert (full.get_xlim(), full.get_ylim()) == ((0, width), (0, 2))
+    assert (full.get_xticks()[0], full.get_xticklabels()[0].get_text()) == (0.5, "2")
+    assert [text.get_text() for text in full.texts] == ["10", "0", "0", "-10"] * (width == 2)
+    assert labelled(empty, "No result")
 
 
 def test_tiles_show_the_shares_helped_and_harmed(store):

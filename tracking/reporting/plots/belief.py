@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import seaborn as sns
 from matplotlib.lines import Line2D
 
 from tracking.reporting.plots.style import FLAG, INK, WITH, WITHOUT, new_figure, paper_style, save
@@ -41,16 +42,15 @@ def plot_belief(scenario: Scenario, belief: Any, path: Path) -> None:
             believed = world.believed_cate(draws, x).ravel()
             if np.ptp(believed) > 1e-9 * np.abs(believed).max():
                 # A histogram, because a kernel density smears two narrow modes into one.
-                cate.hist(
-                    believed, 70, density=True, histtype="stepfilled", color=colour, alpha=0.4
-                )
+                shape = {"bins": 70, "stat": "density", "element": "step", "alpha": 0.4}
+                sns.histplot(x=believed, color=colour, ax=cate, **shape)
             mean = world.prior_cate(x)[0] if draws is before else believed.mean()
             cate.axvline(mean, color=colour, lw=0.9)
             if pair:
                 step = -(-len(believed) // _MOST_POINTS)
                 across, up = (draws[name].ravel()[::step] for name in pair)
                 look = {"color": colour, "marker": marker, "s": 7, "lw": 0, "alpha": 0.4}
-                joint[0].scatter(across, up, rasterized=True, **look)
+                sns.scatterplot(x=across, y=up, ax=joint[0], rasterized=True, **look)
             legend[label] = Line2D([], [], color=colour, marker=marker)
         legend["True CATE"] = cate.axvline(world.true_effect(x).cate, color=INK, ls="--", lw=1)
         threshold = scenario.benefit_sign * scenario.decision.threshold
@@ -67,7 +67,7 @@ def plot_belief(scenario: Scenario, belief: Any, path: Path) -> None:
                 (legend["Truth"],) = joint[0].plot(*truth, "*", color=INK, ms=10)
         figure.legend(legend.values(), legend, loc="outside lower center", ncols=5)
         if not belief.posterior.attrs["converged"]:
-            figure.suptitle("This posterior did not converge", color=FLAG)
+            figure.suptitle("This posterior is unconverged", color=FLAG)
         save(figure, path)
 
 

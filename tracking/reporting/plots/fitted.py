@@ -1,10 +1,13 @@
 """A table against the world that was fitted to it."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import seaborn as sns
 from matplotlib.axes import Axes
 
 from tracking.reporting.plots import style
@@ -13,9 +16,11 @@ from twostep.arrays import Array
 from twostep.worlds.fitting.variables import Variable
 
 _DRAWS = 50_000
-_GROUPS = 8
+_BARS, _GROUPS = 24, 8
 _ACROSS = 4
-_TABLE, _WORLD = "The table (whiskers: 95% intervals)", "The fitted world"
+_WORLD = "The fitted world"
+_TABLE_LOOK = {"color": style.WITHOUT, "marker": "o", "ms": 5, "ls": "", "err_style": "bars"}
+_TABLE_LOOK |= {"errorbar": ("se", 1.96), "label": "The table (whiskers: 95% intervals)"}
 
 
 def plot_fitted_world(scenario: Scenario, variables: Sequence[Variable], path: Path) -> None:
@@ -43,44 +48,39 @@ def plot_fitted_world(scenario: Scenario, variables: Sequence[Variable], path: P
 
 
 def _distribution(ax: Axes, variable: Variable, drawn: Array) -> None:
-    if variable.levels:
-        places, width = np.arange(len(variable.levels), dtype=float), 0.7
-        real, fitted = (
-            np.array([np.mean(values == code) for code in variable.levels])
-            for values in (variable.values, drawn)
-        )
-    else:
-        low, high = np.quantile(drawn, [0.001, 0.999])
-        low, high = min(low, variable.values.min()), max(high, variable.values.max())
-        width = (high - low) / 24
-        if not (variable.values % 1).any():  # or some bars would span more whole numbers
-            low, width = np.floor(low) - 0.5, np.ceil(width)
-        edges = np.arange(low, high + width, width)
-        places = edges[:-1] + width / 2
-        real, fitted = (np.histogram(v, edges)[0] / len(v) for v in (variable.values, drawn))
-    ax.bar(places, real, width, color=style.WITHOUT, alpha=0.45, lw=0)
-    ax.plot(places, fitted, "s" if variable.levels else "-", color=style.WITH, lw=1.8)
+    real, drawn = _placed(variable, variable.values), _placed(variable, drawn)
+    ends = np.r_[real, np.quantile(drawn, [0.001, 0.999])]
+    low, width = ends.min(), np.ptp(ends) / _BARS
+    if not (real % 1).any():  # or some bars would span more whole numbers
+        low, width = np.floor(low) - 0.5, 1 if variable.levels else np.ceil(width)
+    bars = partial(sns.histplot, bins=np.arange(low, ends.max() + width, width), stat="proportion")
+    shrink = 0.7 if variable.levels else 1
+    bars(x=real, ax=ax, shrink=shrink, color=style.WITHOUT, alpha=0.45, lw=0)
+    bars(x=drawn, ax=ax, element="poly", fill=False, **_world_look(variable))
     _label(ax, variable, "Share of patients")
 
 
 def _relation(ax: Axes, cause: Variable, effect: Variable, causes: Array, effects: Array) -> None:
-    if cause.levels:
-        edges = np.array(list(cause.levels)[1:]) - 0.5
-    else:
-        edges = np.unique(np.quantile(cause.values, np.arange(1, _GROUPS) / _GROUPS))
-    for x, y, is_table in ((cause.values, effect.values, True), (causes, effects, False)):
-        group = np.digitize(x, edges)
-        groups = [(g, group == g) for g in np.unique(group) if np.sum(group == g) > 1]
-        places = [g if cause.levels else x[rows].mean() for g, rows in groups]
-        means = [y[rows].mean() for _, rows in groups]
-        if is_table:
-            errors = [1.96 * y[rows].std(ddof=1) / np.sqrt(rows.sum()) for _, rows in groups]
-            ax.errorbar(places, means, errors, fmt="o", ms=4, color=style.WITHOUT, label=_TABLE)
-        else:
-            line = "s" if cause.levels else "-"
-            ax.plot(places, means, line, color=style.WITH, lw=1.8, ms=8, zorder=1, label=_WORLD)
+    edges = np.quantile(cause.values, np.arange(1, _GROUPS) / _GROUPS)
+    for x, y, look in (
+        (causes, effects, _world_look(cause) | {"label": _WORLD, "errorbar": None}),
+        (cause.values, effect.values, _TABLE_LOOK),
+    ):
+        groups = pd.Series(_placed(cause, x)).groupby(x if cause.levels else np.digitize(x, edges))
+        places = groups.transform("mean").where(groups.transform("size") > 1)
+        sns.lineplot(x=places, y=y, ax=ax, legend=False, mew=0, **look)
     share = f"Share with {effect.column} = {effect.levels.get(1)}"
     _label(ax, cause, share if effect.kind == "logistic" else f"Mean {effect.column}")
+
+
+def _world_look(variable: Variable) -> dict[str, Any]:
+    squares = {"marker": "s", "ms": 8, "ls": ""}
+    return {"color": style.WITH, "lw": 1.8} | (squares if variable.levels else {})
+
+
+def _placed(variable: Variable, values: Array) -> Array:
+    """Levels stand at 0, 1, 2, ..., whatever their codes."""
+    return np.searchsorted([*variable.levels], values).astype(float) if variable.levels else values
 
 
 def _label(ax: Axes, variable: Variable, height: str) -> None:

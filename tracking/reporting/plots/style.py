@@ -136,10 +136,10 @@ def room_for_ticks(axis: Axis) -> float:
     return 0.05 * min(longest, _LONGEST_TICK) if longest > 15 else 0.0
 
 
-def set_ticks(side: Any, labels: list[str], most: int) -> None:
-    """Labels at 0, 1, 2, ..., thinned and turned so that they do not overlap."""
+def set_ticks(side: Any, labels: list[str], most: int, start: float = 0) -> None:
+    """Labels one apart from `start`, thinned and turned so that they do not overlap."""
     places = range(0, len(labels), -(-len(labels) // most))
     shown = [wrapped(labels[place], _LONGEST_TICK, 1) for place in places]
     crowded = side.axis_name == "x" and len(shown) * (2 + max(map(len, shown))) > 48
     look = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
-    side.set_ticks(places, shown, **look)
+    side.set_ticks(np.add(places, start), shown, **look)
