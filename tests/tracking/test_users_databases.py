@@ -15,12 +15,12 @@ from tests.support.commands import invoke
 from tests.support.servers import postgresql
 from tests.support.stored import start_sweep, whole_sweep
 from tracking.errors import StoreRefusal
-from tracking.store import locate, open_store, open_sweep
+from tracking.store import locate, open_store, open_sweep, run_reader, run_tables
 from tracking.store.mlflow_api import MlflowClient
 from tracking.store.schema import connect, is_empty
 from tracking.store.write_ahead import write_ahead
 
-MLFLOW_2_22 = "0584bdc529eb"
+MLFLOW_2_22, MLFLOW_3_1 = "0584bdc529eb", "bda7b8c39065"
 TABLES = ("experiments", "runs", "params", "tags", "metrics", "latest_metrics")
 
 
@@ -30,7 +30,7 @@ def sql(file, statement):
 
 
 @pytest.fixture
-def older(store):
+def older(store, request):
     """A finished sweep in old.db, under the schema of an earlier MLflow."""
     from alembic import command
     from mlflow.store.db.utils import InitialBase, _get_alembic_config
@@ -40,7 +40,7 @@ def older(store):
         InitialBase.metadata.create_all(database)
         config = _get_alembic_config("sqlite:///old.db")
         config.attributes["connection"] = database
-        command.upgrade(config, MLFLOW_2_22)
+        command.upgrade(config, getattr(request, "param", MLFLOW_2_22))
         database.commit()
     with closing(sqlite3.connect("old.db")) as database, database:
         database.execute("ATTACH 'mlflow.db' AS new")
@@ -57,6 +57,35 @@ def test_an_older_mlflows_database_is_not_migrated(older):
         message = invoke(*command.split(), f"--tracking-uri={older}", status=2).stderr
         assert "make a backup and run `mlflow db upgrade sqlite:///" in message
     assert Path("old.db").read_bytes() == before
+
+
+@pytest.mark.parametrize("older", [MLFLOW_3_1], indirect=True)
+def test_a_store_with_sweeps_and_anything_else_is_not_migrated(older):
+    rows = {
+        "logged_models": "(model_id, experiment_id, name, artifact_location, creation_timestamp_ms,"
+        " last_updated_timestamp_ms, status) VALUES ('m', 0, 'mine', '', 0, 0, 2)",
+        "datasets": "VALUES ('d', 0, 'mine', '', '', '', '', '')",
+    }
+    for table, row in rows.items():
+        sql("old.db", f"INSERT INTO {table} {row}")
+        assert "mlflow db upgrade" in invoke("status", f"--tracking-uri={older}", status=2).stderr
+        assert sql("old.db", "SELECT * FROM alembic_version") == [(MLFLOW_3_1,)]
+        sql("old.db", f"DELETE FROM {table}")
+    assert tracking.status("study", older).done == 2
+
+
+@pytest.mark.parametrize("table", ["runs", "tags", "latest_metrics"])
+def test_tables_that_have_changed_are_read_through_mlflow(store, table, notices, monkeypatch):
+    summary, _ = whole_sweep({"patients": 2}, store)
+    expected = tracking.load("study")
+    sql("mlflow.db", f"ALTER TABLE {table} ADD COLUMN added_later INTEGER")
+    monkeypatch.setattr(run_reader, "select_runs", None)
+    assert tracking.load("study").equals(expected)
+    assert f"`{table}` is not as twostep knows it" in notices.text
+
+    monkeypatch.setenv("TWOSTEP_SERVED_DATABASE", store)  # and so does a cluster's head
+    with pytest.raises(SystemExit, match=f"`{table}` is not as"):
+        run_tables._print_runs(summary.experiment_id, summary.run_id, None)
 
 
 def test_a_store_of_sweeps_alone_opens_after_mlflow_is_upgraded(older, notices):
@@ -144,11 +173,11 @@ def test_postgresql_is_not_waited_for_when_it_says_no(monkeypatch):
         assert tracking.statuses(uri) == []
         assert is_empty(locate(uri))
         store = open_store(locate(uri), timeout=600)
-        store.client.create_experiment("left by 0.1", "file:///" + "a" * 200)
+        store.client.create_experiment("left empty", "file:///" + "a" * 200)
         monkeypatch.setattr(store.hurry, "wait", None)  # so that any retry fails the test
         with pytest.raises(StoreRefusal, match="too long"):
             store.call(store.client.create_run, "1")
-        assert start_sweep({"name": "left by 0.1"}, uri)[0].experiment_id == "1"
+        assert start_sweep({"name": "left empty"}, uri)[0].experiment_id == "1"
 
         monkeypatch.setattr(time, "sleep", None)
         message = invoke("status", f"--tracking-uri={uri}_typo", status=2).stderr

@@ -15,6 +15,7 @@ from tracking.store.connection import Store
 from tracking.store.faults import cause_of
 from tracking.store.location import Location
 from tracking.store.mlflow_api import get_artifact_repository
+from tracking.store.run_tables import unknown_layout
 from tracking.store.schema import connect
 from tracking.store.summary_run import SummaryRun
 
@@ -53,6 +54,8 @@ def follow_the_store(location: Location) -> None:
     if location.file is None:
         return
     with connect(location) as database:
+        if unknown_layout(database):
+            return
         sweeps = database.execute(
             text(
                 "SELECT DISTINCT experiment_id, experiments.name, artifact_location FROM tags "

@@ -11,27 +11,16 @@ from collections.abc import Iterator, Sequence
 from itertools import chain
 from typing import Any
 
-from sqlalchemy import Connection, inspect, text
+from sqlalchemy import Connection, text
 from sqlalchemy.exc import IntegrityError
 
 from tracking.errors import StoreRefusal
 from tracking.store.location import Location
 from tracking.store.mlflow_api import append_to_uri_path
+from tracking.store.run_tables import COLUMNS, holds_run, unknown_layout
 from tracking.store.schema import connect
 from tracking.store.task_run import RunContent
 
-_METRIC = ("run_uuid", "key", "value", "is_nan", "timestamp", "step")
-_COLUMNS = {
-    "runs": (
-        *("run_uuid", "name", "status", "start_time", "end_time", "experiment_id", "artifact_uri"),
-        *("lifecycle_stage", "deleted_time", "user_id", "source_type", "source_name"),
-        *("entry_point_name", "source_version"),
-    ),
-    "params": ("run_uuid", "key", "value"),
-    "tags": ("run_uuid", "key", "value"),
-    "metrics": _METRIC,
-    "latest_metrics": _METRIC,
-}
 _AS_THE_CLIENT = ("active", None, "unknown", "UNKNOWN", "", "", "")
 _MOST_VALUES = 30_000  # in one statement
 
@@ -41,11 +30,7 @@ def obstacle(database: Location) -> str | None:
     with connect(database) as connection:
         if connection.dialect.name not in _INSERTS:
             return "bulk writes need SQLite or PostgreSQL"
-        tables = inspect(connection)
-        for table, expected in _COLUMNS.items():
-            if {column["name"] for column in tables.get_columns(table)} != set(expected):
-                return f"MLflow's table `{table}` is not as twostep knows it"
-    return None
+        return unknown_layout(connection)
 
 
 def write_runs(database: Location, experiment_id: str, runs: Sequence[RunContent]) -> None:
@@ -53,13 +38,12 @@ def write_runs(database: Location, experiment_id: str, runs: Sequence[RunContent
     with connect(database) as connection:
         try:
             rows = _rows(runs, int(experiment_id), _lock_experiment(connection, experiment_id))
-            for table in _COLUMNS:
+            for table in COLUMNS:
                 _INSERTS[connection.dialect.name](connection, table, rows[table])
             connection.commit()
         except IntegrityError:
             connection.rollback()
-            stored = text("SELECT 1 FROM runs WHERE run_uuid = :id")
-            if not connection.scalar(stored, {"id": runs[0].run_id}):
+            if not holds_run(connection, runs[0].run_id):
                 raise
 
 
@@ -111,7 +95,7 @@ def _insert_sqlite(connection: Connection, table: str, rows: list[Any]) -> None:
     from sqlite3 import SQLITE_LIMIT_VARIABLE_NUMBER
 
     most = min(_MOST_VALUES, connection.connection.getlimit(SQLITE_LIMIT_VARIABLE_NUMBER))
-    width = len(_COLUMNS[table])
+    width = len(COLUMNS[table])
     row = f"({','.join('?' * width)})"
     for start in range(0, len(rows), step := most // width):
         some = rows[start : start + step]
@@ -121,7 +105,7 @@ def _insert_sqlite(connection: Connection, table: str, rows: list[Any]) -> None:
 
 def _insert_postgresql(connection: Connection, table: str, rows: list[Any]) -> None:
     """As one JSON value: twice as fast as a list of VALUES, and unlike COPY, with any driver."""
-    records = [dict(zip(_COLUMNS[table], row, strict=True)) for row in rows]
+    records = [dict(zip(COLUMNS[table], row, strict=True)) for row in rows]
     connection.exec_driver_sql(
         f"INSERT INTO {table} ({_names(table)}) SELECT {_names(table)} "
         f"FROM json_populate_recordset(NULL::{table}, CAST(%s AS json))",
@@ -130,7 +114,7 @@ def _insert_postgresql(connection: Connection, table: str, rows: list[Any]) -> N
 
 
 def _names(table: str) -> str:
-    return ", ".join(f'"{name}"' for name in _COLUMNS[table])
+    return ", ".join(f'"{name}"' for name in COLUMNS[table])
 
 
 _INSERTS = {"sqlite": _insert_sqlite, "postgresql": _insert_postgresql}

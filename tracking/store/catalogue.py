@@ -106,7 +106,7 @@ def _create_experiment(store: Store, name: str) -> tuple[Experiment, bool]:
 
 
 def _shorten_location(store: Store, experiment: Experiment) -> None:
-    """Release 0.1 could leave an empty experiment whose runs' locations PostgreSQL cannot hold."""
+    """A format 1 store may have an empty experiment whose runs' locations PostgreSQL refuses."""
     location, is_too_long = store.location, len(experiment.artifact_location) > LONGEST_LOCATION
     if is_too_long and location.uri.startswith("postgresql"):
         shorter = str(artifact_location(location, experiment.name))

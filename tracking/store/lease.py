@@ -7,6 +7,8 @@ import json
 import logging
 import os
 import socket
+import subprocess
+import sys
 import threading
 import time
 import uuid
@@ -19,13 +21,14 @@ from typing import Any
 import psutil
 
 from tracking.errors import StoreError, StoreRefusal
-from tracking.store.last_will import last_will
 from tracking.store.mlflow_api import Run
 from tracking.store.summary_run import SummaryRun
 
 _HEARTBEAT_TAG = "twostep.heartbeat"
 _BEAT_SECONDS = 5.0
 _STALE_SECONDS = 45.0
+_WAIT_FOR_THE_WORD = ("sh", "-c", 'trap "" HUP INT TERM; read -r word || exec "$@"', "-")
+_EXECUTOR = (sys.executable, "-m", "tracking.store.last_will")
 
 log = logging.getLogger("twostep")
 
@@ -37,7 +40,7 @@ def sole_driver(summary: SummaryRun) -> Iterator[threading.Event]:
     released, lost, ending = threading.Event(), threading.Event(), "FAILED"
     beating = replace(summary, store=store.impatient())
     heart = threading.Thread(target=_beat, args=(beating, turn, released, lost), daemon=True)
-    with last_will(store.location, summary.name, turn):
+    with _last_will(summary, turn):
         heart.start()
         try:
             store.call(store.client.update_run, summary.run_id, "RUNNING")
@@ -61,6 +64,25 @@ def release(summary: SummaryRun, turn: int, ending: str) -> None:
         if run.info.status == "RUNNING":
             summary.finish(ending, {})
         summary.set_tag(_HEARTBEAT_TAG, f"{turn} released")
+
+
+@contextmanager
+def _last_will(summary: SummaryRun, turn: int) -> Iterator[None]:
+    """A shell waits for a line from this process. It acts if its input ends first."""
+    executor = subprocess.Popen(
+        [*_WAIT_FOR_THE_WORD, *_EXECUTOR, summary.name, str(turn)],
+        env=os.environ | {"MLFLOW_TRACKING_URI": summary.store.location.uri},
+        cwd=Path(__file__).parents[2],  # and not the user's, where a tracking.py may lie
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    )
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            executor.communicate(b"\n")
 
 
 def _claim(summary: SummaryRun) -> int:

@@ -7,7 +7,7 @@ from collections.abc import Collection
 
 from tracking.records import READ_TAGS, TASK_TAG, StoredRun
 from tracking.store.location import Location
-from tracking.store.run_tables import select_runs
+from tracking.store.run_tables import select_runs, unknown_layout
 from tracking.store.schema import connect
 from tracking.store.summary_run import SummaryRun
 
@@ -30,8 +30,11 @@ def read_runs(summary: SummaryRun, metrics: Metrics) -> list[StoredRun]:
     return [run for run in runs if TASK_TAG in run.tags]
 
 
-def _select(database: Location, experiment_id: str, metrics: Metrics) -> list[StoredRun]:
+def _select(database: Location, experiment_id: str, metrics: Metrics) -> list[StoredRun] | None:
     with connect(database) as connection:
+        if reason := unknown_layout(connection):
+            log.info(f"{reason}, so the runs come through MLflow's search, which is slow.")
+            return None
         return select_runs(connection, experiment_id, metrics)
 
 

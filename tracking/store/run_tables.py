@@ -9,16 +9,38 @@ import math
 import sys
 from collections.abc import Collection
 
-from sqlalchemy import Connection, column, create_engine, select, table
+from sqlalchemy import Connection, column, create_engine, inspect, select, table
 
 from tracking.records import READ_TAGS, StoredRun
 from tracking.store.location import served_database
 
+_METRIC = ("run_uuid", "key", "value", "is_nan", "timestamp", "step")
+COLUMNS = {
+    "runs": (
+        *("run_uuid", "name", "status", "start_time", "end_time", "experiment_id", "artifact_uri"),
+        *("lifecycle_stage", "deleted_time", "user_id", "source_type", "source_name"),
+        *("entry_point_name", "source_version"),
+    ),
+    "params": ("run_uuid", "key", "value"),
+    "tags": ("run_uuid", "key", "value"),
+    "metrics": _METRIC,
+    "latest_metrics": _METRIC,
+}
 _RUNS = table(
     "runs", *map(column, ("run_uuid", "status", "start_time", "experiment_id", "lifecycle_stage"))
 )
 _TAGS = table("tags", *map(column, ("run_uuid", "key", "value")))
 _METRICS = table("latest_metrics", *map(column, ("run_uuid", "key", "value", "is_nan")))
+
+
+def unknown_layout(database: Connection) -> str | None:
+    """Why only MLflow may touch these runs, if so. A new column could change what a row means."""
+    tables = inspect(database)
+    for name, expected in COLUMNS.items():
+        found = tables.get_columns(name) if tables.has_table(name) else []
+        if {each["name"] for each in found} != set(expected):
+            return f"MLflow's table `{name}` is not as twostep knows it"
+    return None
 
 
 def select_runs(
@@ -51,6 +73,8 @@ def _print_runs(experiment_id: str, summary_id: str, metrics: list[str] | None) 
     location = served_database()
     assert location is not None
     with create_engine(location.uri).connect() as database:
+        if reason := unknown_layout(database):
+            sys.exit(reason)
         if not holds_run(database, summary_id):
             sys.exit("The server keeps its runs in another database.")
         runs = select_runs(database, experiment_id, metrics)

@@ -18,8 +18,10 @@ from sqlalchemy import Connection, inspect, text
 from tracking.records import KIND_TAG, TASK_TAG
 from tracking.store.location import Location, sqlite_uri
 from tracking.store.mlflow_api import MlflowClient
+from tracking.store.run_tables import COLUMNS
 from twostep.errors import InputError
 
+_FILLED = {*COLUMNS, "experiments", "experiment_tags", "workspaces", "alembic_version"}
 _OTHER_STORE = "or give twostep a store of its own: --tracking-uri sqlite:///twostep.db."
 
 log = logging.getLogger("twostep")
@@ -111,17 +113,19 @@ def _upgrade_own(location: Location, revision: str) -> None:
 
 
 def _holds_only_sweeps(location: Location) -> bool:
-    others = (
-        "SELECT 1 FROM runs WHERE run_uuid NOT IN "
+    """A row in any table that sweeps leave empty is someone else's, whatever MLflow adds."""
+    others = [
+        "runs WHERE run_uuid NOT IN "
         f"(SELECT run_uuid FROM tags WHERE key IN ('{KIND_TAG}', '{TASK_TAG}'))",
-        "SELECT 1 FROM experiments WHERE experiment_id != 0 "
+        "experiments WHERE experiment_id != 0 "
         "AND experiment_id NOT IN (SELECT experiment_id FROM runs)",
-    )
+    ]
     with connect(location) as database:
-        theirs = {"registered_models", "trace_info"} & set(inspect(database).get_table_names())
-        queries = (*others, *(f"SELECT 1 FROM {table}" for table in theirs))
+        others += [f'"{t}"' for t in inspect(database).get_table_names() if t not in _FILLED]
         has_runs = database.scalar(text("SELECT 1 FROM runs"))
-        return bool(has_runs) and not any(database.scalar(text(query)) for query in queries)
+        return bool(has_runs) and not any(
+            database.scalar(text(f"SELECT 1 FROM {o}")) for o in others
+        )
 
 
 def _copy(source: Path, target: Path) -> None:

@@ -15,7 +15,7 @@ from tracking.store.connection import Store
 from tracking.store.location import Location, is_loopback, served_database
 from tracking.store.mlflow_api import Metric, Run, RunTag
 from tracking.store.plan_format import PLAN_TAG, plan_from_tags, plan_to_tags
-from tracking.store.run_tables import holds_run
+from tracking.store.run_tables import holds_run, unknown_layout
 from tracking.store.schema import connect
 from twostep.errors import InputError
 from twostep.version import MODEL_VERSION, __version__
@@ -46,7 +46,7 @@ class SummaryRun:
 
         def is_ours() -> bool:
             with connect(served) as database:
-                return holds_run(database, self.run_id)
+                return not unknown_layout(database) and holds_run(database, self.run_id)
 
         with suppress(StoreRefusal):
             return served if self.store.call(is_ours) else None

@@ -61,7 +61,7 @@ def _views(plan: Plan) -> dict[str, tuple[str, list[str]]]:
 
 
 def _harm_filter(plan: Plan) -> str:
-    """Filters have no OR. Runs that release 0.1 stored have no tag, and a higher outcome wins."""
+    """Filters have no OR. The oldest runs of format 1 have no tag, and a higher outcome wins."""
     if any(plan.value(cell, "world.better") == "lower" for _, cell in plan.distinct_cells):
         return f"tags.`{HARMED_TAG}` = 'true'"
     return "metrics.support_effect < 0"
