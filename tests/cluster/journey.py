@@ -19,6 +19,13 @@ from tests.support.waiting import wait_for
 DOCUMENTED = commands_in("docs/cluster.md")
 HEAD, WORKERS = "10.77.0.1", ("10.77.0.2", "10.77.0.3")
 BED = Path("/run/bed")
+# A worker that is stopped while its chains run holds a task that it cannot have reported.
+FREEZE_A_SAMPLER = """
+for pid in $(pgrep -f '^ray::.*run_batch'); do
+    kill -STOP $pid && sleep 0.2
+    if grep -qs nutpie /proc/$pid/task/*/comm; then echo $pid; else kill -CONT $pid; fi
+done
+"""
 
 
 def documented(command):
@@ -105,28 +112,27 @@ def launch_and_leave():
     Path("cohort.csv").rename("moved.csv")
 
 
-def busy_process(address, other_than=None):
-    def found():
-        return set(on(address, "pgrep -f '^ray::.*run_batch'").split()) - {other_than}
-
-    return wait_for(found, 120).pop()
+def retried():
+    return [run for run in finished() if "twostep.tries" in run]
 
 
 def lose_a_worker():
     wait_for(lambda: nodes_used() == {"node2", "node3"}, 600, every=2)
-    # A warm process may be between two tasks. Its successor spends seconds on the first.
-    warm = busy_process(WORKERS[1])
-    on(WORKERS[1], f"kill -KILL {warm}")
-    busy_process(WORKERS[1], other_than=warm)
+    wait_for(lambda: on(WORKERS[1], FREEZE_A_SAMPLER), 120)
+    assert not retried(), "a task was retried before any fault"
     os.kill(int((BED / "node3/pid").read_text()), signal.SIGKILL)
-    at_the_kill = len(finished())
-    assert at_the_kill < status()["planned"], "the sweep ended before the worker was killed"
+    killed_at = 1000 * time.time()
+    assert len(finished()) < status()["planned"], "the sweep ended before the worker was killed"
 
     raylets = [on(node, "pgrep -x raylet") for node in (HEAD, WORKERS[0])]
     shell(documented("ray up --yes cluster.yaml"))
     wait_for(lambda: status()["pending"] == 0, 900, every=15)
     assert raylets == [on(node, "pgrep -x raylet") for node in (HEAD, WORKERS[0])]
-    assert any("twostep.tries" in run for run in finished())
+    assert status()["failed"] == 0
+    assert retried(), "the lost node's task was not retried"
+    for run in retried():
+        assert run["twostep.node"].startswith("node2")
+        assert int(run["ended"]) > killed_at
 
 
 def rerun_and_read():
