@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint test-all test-cluster bench bench-scale
+.PHONY: demo test lint docs test-all test-cluster bench bench-scale
 
 demo: $(VENV)/.dev  ## the quickstart study, ending in a report
 	$(BIN)/twostep run quickstart
@@ -15,6 +15,11 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.dev  ## the manual as a site, in build/site; a broken link fails it
+	rm -rf build/pages && mkdir -p build/pages
+	cp -R README.md CONTRIBUTING.md CITATION.cff LICENSE docs build/pages
+	$(BIN)/mkdocs build
 
 test-all: $(VENV)/.test-all  ## also the slow tests; CONTRIBUTING.md lists the system packages
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup -m "not cluster"

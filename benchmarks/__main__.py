@@ -37,7 +37,7 @@ PARTS: dict[str, Callable[[Path], Iterator[Row]]] = {
     "cpus": whole_sweeps.cpus_per_task,
     "storing": storing.saturation,
     "driver": storing.cluster_scale,
-    "small": small_studies.against_the_release,
+    "small": small_studies.quickstart,
     "tables": tables.growth,
     "obvious": obvious_way.comparison,
     "scale": whole_sweeps.scale,

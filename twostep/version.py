@@ -1,6 +1,6 @@
 """The release, and the version of the numbers that it computes."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Part of every task's key. Raise it when a change alters what a task should return, so that
 # results from before and after are never mixed in one report.

@@ -69,7 +69,7 @@ def _address(name: str | None, location: store.Location, server: str) -> str:
     if not found:
         return server
     if plan := found[-1].stored_plan():
-        found[-1].describe(plan)  # one stored by release 0.1 has no views yet
+        found[-1].describe(plan)  # a sweep in format 1 may have no views yet
     if len(found) > 1:
         print(f"Showing {found[-1].name}. `twostep ui NAME` leads to another.", file=sys.stderr)
     return found[-1].address(server)

@@ -1,4 +1,4 @@
-"""The tutorial, the worked example and the links, as they are written."""
+"""The tutorial and the worked example, as they are written. `make docs` checks the links."""
 
 import inspect
 import os
@@ -15,7 +15,6 @@ from tests.support.commands import TWOSTEP
 from tests.support.documents import ROOT, blocks_in, commands_in
 from twostep.worlds.equations import distributions
 
-PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
 OTHERS_TYPES = {"Any", "DataFrame", "Figure", "Path"}
 
 
@@ -43,16 +42,6 @@ def test_the_distribution_in_contributing(monkeypatch):
     stay = twostep.prior_predictive(scenario)["stay"].values
     assert (stay.mean(), stay.std()) == pytest.approx((5, 5), rel=0.08)
     assert twostep.simulate(scenario, x=3).cate_mean == pytest.approx(3)
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
-        target = page.parent / file if file else page
-        assert target.exists(), file
-        if anchor:
-            titles = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8"))
-            assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
 
 
 @pytest.mark.parametrize("package", [twostep, tracking, sweeps], ids=lambda p: p.__name__)
