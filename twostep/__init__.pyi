@@ -1,8 +1,5 @@
 from .belief_update import posterior as posterior
 from .engines.linear.readable_model import pymc_model as pymc_model
-from .engines.linear.reduced_plate import Plate as Plate
-from .engines.linear.reduced_plate import sample_fitted_models as sample_fitted_models
-from .engines.linear.reduced_plate import sample_plate as sample_plate
 from .errors import InputError as InputError
 from .errors import ScenarioError as ScenarioError
 from .inference_model import posterior_predictive as posterior_predictive
@@ -12,3 +9,6 @@ from .scenario import Scenario as Scenario
 from .support_effect import simulate as simulate
 from .version import __version__ as __version__
 from .worlds.linear.prediction_model import FittedModel as FittedModel
+from .worlds.linear.reduced_plate import Plate as Plate
+from .worlds.linear.reduced_plate import sample_fitted_models as sample_fitted_models
+from .worlds.linear.reduced_plate import sample_plate as sample_plate

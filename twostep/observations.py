@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from twostep.arrays import Array
-from twostep.engines.linear.reduced_plate import sample_fitted_models
 from twostep.errors import InputError
 from twostep.scenario import Scenario
 from twostep.settings import MAX_MAGNITUDE
@@ -15,6 +14,7 @@ from twostep.training import draw_inputs, fit_and_predict, points_of, quiet_sing
 from twostep.worlds.interface import WorldModel
 from twostep.worlds.linear.historical_model import draw_records, true_parameters
 from twostep.worlds.linear.prediction_model import FittedModel, fit
+from twostep.worlds.linear.reduced_plate import sample_fitted_models
 
 MAX_EXPLICIT_ROWS = 2000  # above this, a predictor that has a reduced plate comes from it
 

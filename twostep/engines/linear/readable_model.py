@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 from twostep.arrays import Array, Tensor
 from twostep.decision_rule import dose_gap
 from twostep.engines.linear.libraries import pm, pt
-from twostep.engines.linear.reduced_plate import require_reduced_plate
 from twostep.observations import observe
 from twostep.scenario import Scenario
 from twostep.settings import PARAMETERS, SIGMAS
 from twostep.worlds.linear.beliefs import prior_beliefs
 from twostep.worlds.linear.historical_model import Parameters
+from twostep.worlds.linear.reduced_plate import require_reduced_plate
 
 
 def pymc_model(

@@ -8,7 +8,6 @@ import numpy as np
 
 from twostep.arrays import Array
 from twostep.engines.limits import THREADS_VARIABLE
-from twostep.engines.linear.reduced_plate import draw_fitted_models
 from twostep.engines.simulation.marginal import Marginal
 from twostep.observations import MAX_EXPLICIT_ROWS, Observations
 from twostep.predictors.interface import Law
@@ -17,6 +16,7 @@ from twostep.training import draw_inputs, fit_and_predict, points_of, thread_poo
 from twostep.worlds.equations.integration import Conditional
 from twostep.worlds.equations.priors import is_allowed
 from twostep.worlds.linear.historical_model import Parameters
+from twostep.worlds.linear.reduced_plate import draw_fitted_models
 
 _CHUNK_ROWS = 2**15  # a chunk's arrays then stay in the processor's cache
 _MOST_CHUNK_SETS = 32
