@@ -71,12 +71,13 @@ def _over_bare_fits(cases: list[Case]) -> Row:
         started = time.process_time()
         fits = _simulate(case).fits or 0
         ours += time.process_time() - started
-        world, rng = case["scenario"].world_model(), np.random.default_rng(0)
-        rows, features = draw_inputs(world, world.graph, world.truth, fits, rng)
+        scenario = case["scenario"].resolved
+        world, rng = scenario.world, np.random.default_rng(0)
+        rows, features = draw_inputs(scenario, world.graph, world.truth, fits, rng)
         outcomes = world.graph.draw(rows, features.shape[::2], rng)[world.outcome]
         started = time.process_time()
         for columns, outcome in zip(features, outcomes, strict=True):
-            tree = DecisionTreeRegressor(**world.predictor.settings)
+            tree = DecisionTreeRegressor(**scenario.predictor.estimator.settings)
             tree.fit(columns.T, outcome).predict([case["x"]])
         bare += time.process_time() - started
     return Row("`simulation`: CPU with a tree / that of its bare fits", ours / bare, at_most=2)
@@ -110,14 +111,14 @@ def _against_smc(cases: list[Case]) -> Iterator[Row]:
 def _smc_cpu(case: Case) -> float:
     from twostep.engines.linear.libraries import pm
 
-    world = case["scenario"].world_model()
-    mind, at, calls = world.mind, points_of(world, np.array([case["x"]])), []
+    scenario = case["scenario"].resolved
+    mind, at, calls = scenario.agent.mind, points_of(scenario, np.array([case["x"]])), []
 
     def simulator(rng: np.random.Generator, *scores_and_size: Any) -> Any:
         calls.append(time.process_time())
         parameters = mind.parameters(np.reshape(scores_and_size[:-1], (1, -1)))
-        rows, features = draw_inputs(world, mind.graph, parameters, 1, rng)
-        return fit_and_predict(world, mind.graph, rows, features, at, rng)[0]
+        rows, features = draw_inputs(scenario, mind.graph, parameters, 1, rng)
+        return fit_and_predict(scenario, mind.graph, rows, features, at, rng)[0]
 
     logging.getLogger("pymc").setLevel(logging.ERROR)
     with pm.Model(), warnings.catch_warnings(action="ignore"):

@@ -18,7 +18,7 @@ from tracking.plan import Cell, Plan
 from twostep import Scenario
 from twostep.engines import refusals
 from twostep.errors import InputError, ScenarioError
-from twostep.worlds.interface import Belief
+from twostep.worlds.equations.account import Belief
 
 DEFAULT_ERRORS = (2, 4, 8, 16)
 RIGHT_PANEL = "right-beliefs"  # no parameter's name has a hyphen
@@ -75,7 +75,7 @@ def audit_plan(spec: Spec, overrides: Overrides, errors: Sequence[float] | str) 
     corrections = {key: truth for key, truth in truths.items() if values[key] != truth}
     right = stated.with_values(corrections)
     panels: dict[str, Any] = {RIGHT_PANEL: [{}]}
-    for belief in right.world_model().beliefs():
+    for belief in right.resolved.account.beliefs():
         panels[belief.name] = [{belief.key: value} for value in _believed(right, belief, sizes)]
     if len(panels) == 1:
         raise InputError(
@@ -150,6 +150,6 @@ def _believed(scenario: Scenario, belief: Belief, sizes: list[float]) -> list[An
 
 def _is_served(scenario: Scenario, values: dict[str, Any]) -> bool:
     try:
-        return not refusals(scenario.with_values(values))
+        return not refusals(scenario.with_values(values).resolved)
     except ScenarioError:
         return False

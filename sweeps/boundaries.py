@@ -103,7 +103,7 @@ def boundary(
 
 def _engine_for(plan: Plan, panel: Panel) -> str | None:
     """Bisection needs answers without Monte Carlo error."""
-    return deterministic_engine(plan.scenario(panel.cells[0]))
+    return deterministic_engine(plan.scenario(panel.cells[0]).resolved)
 
 
 def _grid_of(plan: Plan, panel: Panel) -> list[float]:
@@ -171,12 +171,12 @@ class _Search:
     def _probe(self, value: float) -> _Probe:
         values = {**self._panel.cells[0].values, self._key: value, "inference.engine": self._engine}
         scenario, count = self._plan.scenario(Cell(values, "")), len(self._patients)
-        votes, margins, converged = Counter[str](), [], True
+        rule, votes, margins, converged = scenario.resolved.rule, Counter[str](), [], True
         for patient, x in enumerate(self._patients):
             result = simulate(scenario, x, self._prediction, self._plan.seed, patient=patient)
-            effect = scenario.benefit_sign * result.support_effect
+            effect = rule.sign * result.support_effect
             votes["helps" if effect > 0 else "harms" if effect < 0 else "same"] += 1
-            margins.append(scenario.benefit_sign * result.cate_mean - scenario.decision.threshold)
+            margins.append(rule.margin(result.cate_mean))
             converged &= result.converged
             if max(votes.values()) > count / 2:
                 break

@@ -1,6 +1,5 @@
 """A sweep's plan: panels of cells, times patients. It is stored with the sweep."""
 
-import hashlib
 import json
 import math
 import re
@@ -10,7 +9,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from twostep.keys import LATER_KEYS, LINEAR_KEYS, Keys, departures, keys_for
+from twostep import identity
+from twostep.keys import Keys, departures, keys_for
 from twostep.scenario import DEFAULT_SCENARIO, Scenario
 
 SINGLE_PANEL = "scenario"  # the name of the only panel of a spec that has none
@@ -60,15 +60,15 @@ class Plan:
         return keys_for(self.base)
 
     @cached_property
-    def has_later_keys(self) -> bool:
-        """Whether it sets a key that the first release of twostep did not have."""
+    def format(self) -> str:
+        """That of the first release to have every key that it sets."""
         used = {*self.base, *(key for p in self.panels for cell in p.cells for key in cell.values)}
-        return not used <= DEFAULT_SCENARIO.stated_values().keys()
+        return identity.format_of(used, self.valid_keys.defaults)
 
     @cached_property
     def covariates(self) -> tuple[str, ...]:
         """Their names in the first cell. Where patients are listed, every cell has the same."""
-        return self.scenario(self.panels[0].cells[0]).world_model().covariates
+        return self.scenario(self.panels[0].cells[0]).resolved.world.covariates
 
     @property
     def patient_count(self) -> int:
@@ -112,9 +112,7 @@ class Plan:
         return f"{name} (column {self.columns[index]!r})" if self.columns else name
 
     def key(self, cell: Cell, patient: int) -> str:
-        """A task's identity. It depends on no name and no position in a grid."""
-        x = ",".join(float(value + 0.0).hex() for value in self.x(patient) or ())
-        return hashlib.sha256(f"{cell.digest}|{self.seed}|{patient}|{x}".encode()).hexdigest()[:24]
+        return identity.task_key(cell.digest, self.seed, patient, self.x(patient))
 
     def task_keys(self) -> Iterator[str]:
         for _, cell in self.distinct_cells:
@@ -139,11 +137,9 @@ class Plan:
 
 
 def with_defaults(given: Mapping[str, Any]) -> dict[str, Any]:
-    """A plan's base. That of a linear world has a later key only where it is not the default."""
-    keys = keys_for(given)
-    values = keys.defaults | dict(given)
-    idle = LATER_KEYS.items() if keys is LINEAR_KEYS else ()
-    return {key: value for key, value in values.items() if (key, value) not in idle}
+    """A plan's base. It has a later key only where that is not the default."""
+    defaults = keys_for(given).defaults
+    return identity.counted(defaults | dict(given), defaults)
 
 
 def as_text(value: Any) -> str:

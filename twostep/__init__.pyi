@@ -1,4 +1,5 @@
 from .belief_update import posterior as posterior
+from .engines.linear.fitted_models import sample_fitted_models as sample_fitted_models
 from .engines.linear.readable_model import pymc_model as pymc_model
 from .errors import InputError as InputError
 from .errors import ScenarioError as ScenarioError
@@ -10,5 +11,4 @@ from .support_effect import simulate as simulate
 from .version import __version__ as __version__
 from .worlds.linear.prediction_model import FittedModel as FittedModel
 from .worlds.linear.reduced_plate import Plate as Plate
-from .worlds.linear.reduced_plate import sample_fitted_models as sample_fitted_models
 from .worlds.linear.reduced_plate import sample_plate as sample_plate

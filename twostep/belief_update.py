@@ -7,12 +7,16 @@ from typing import Any
 import xarray
 from numpy.typing import ArrayLike
 
+from twostep.caches import redirect_if_home_is_read_only
 from twostep.engines import engine_for
-from twostep.engines.linear.libraries import arviz
 from twostep.inference_model import as_dataset, predictive
 from twostep.observations import Observations, engine_stream, observe
+from twostep.resolved import Resolved
 from twostep.scenario import Scenario
-from twostep.settings import World
+
+redirect_if_home_is_read_only()
+with warnings.catch_warnings(action="ignore", category=FutureWarning):
+    import arviz  # 0.23 announces its successor
 
 
 def posterior(
@@ -50,26 +54,24 @@ def posterior(
     1.0
     """
     scenario = scenario or Scenario()
-    engine, world = engine_for(scenario), scenario.world_model()
-    seen = observe(scenario, x, prediction, seed, patient)
-    rng = engine_stream(scenario, seed, patient)
-    update = engine.update(scenario, seen, rng, effort)
+    resolved = scenario.resolved
+    engine, agent = engine_for(resolved), resolved.agent
+    seen = observe(resolved, x, prediction, seed, patient)
+    rng = engine_stream(resolved, seed, patient)
+    update = engine.update(resolved, seen, rng, effort)
     if not update.converged:
         warnings.warn(
             "This posterior did not converge. Try effort=1.", RuntimeWarning, stacklevel=2
         )
 
-    drawn = update.draw()
-    after = drawn if isinstance(drawn, dict) else drawn._asdict()
-    asked = (scenario.inference.chains, scenario.inference.draws)
-    before = world.draw_prior(next((values.shape[:2] for values in after.values()), asked), rng)
+    after = update.draw()
+    before = agent.draw_prior(next(iter(after.values())).shape[:2], rng)
     counts = {"fits": update.fits, "effective_draws": update.effective_draws}
-    groups = {
-        name: as_dataset(draws)
-        if isinstance(scenario.world, World)
-        else as_dataset({"cate": world.believed_cate(draws, seen.x[0])} | draws)
-        for name, draws in (("posterior", after), ("prior", before))
-    }
+    groups = {}
+    for name, draws in (("posterior", after), ("prior", before)):
+        if resolved.world.is_named:
+            draws = {"cate": agent.believed_cate(draws, seen.x[0], resolved.rule.doses)} | draws
+        groups[name] = as_dataset(draws)
     groups["posterior"].attrs.update(
         engine=scenario.inference.engine,
         converged=int(update.converged),  # netCDF has no booleans
@@ -77,20 +79,19 @@ def posterior(
         **(update.diagnostics._asdict() if update.diagnostics else {}),
         **{name: count for name, count in counts.items() if count is not None},
     )
-    groups["posterior_predictive"] = predictive(world, after, rng)
-    groups["prior_predictive"] = predictive(world, before, rng)
-    groups["constant_data"] = _constant_data(scenario, seen)
+    groups["posterior_predictive"] = predictive(agent, after, rng)
+    groups["prior_predictive"] = predictive(agent, before, rng)
+    groups["constant_data"] = _constant_data(resolved, seen)
     if arviz.__version__.startswith("0."):
         return arviz.InferenceData(**groups)
     return xarray.DataTree.from_dict(groups)
 
 
-def _constant_data(scenario: Scenario, seen: Observations) -> Any:
-    world = scenario.world_model()
+def _constant_data(scenario: Resolved, seen: Observations) -> Any:
     data = xarray.Dataset({"x": (("patient", "covariate"), seen.x)})
-    if not isinstance(scenario.world, World):
-        data = data.assign_coords(covariate=list(world.covariates))
-    if not world.treatment_aware:
+    if scenario.world.is_named:
+        data = data.assign_coords(covariate=list(scenario.world.covariates))
+    if not scenario.predictor.treatment_aware:
         return data.assign(prediction=("patient", seen.prediction))
     pairs = (("patient", "dose"), seen.prediction.reshape(-1, 2))
-    return data.assign(prediction=pairs).assign_coords(dose=list(world.doses))
+    return data.assign(prediction=pairs).assign_coords(dose=list(scenario.rule.doses))

@@ -16,7 +16,7 @@ from twostep.errors import InputError
 from twostep.observations import covariate_rows
 from twostep.scenario import Scenario
 from twostep.settings import finite_number
-from twostep.worlds.interface import WorldModel
+from twostep.worlds.equations.agent import NO_PARAMETER, Agent
 
 
 def prior_predictive(
@@ -43,9 +43,9 @@ def prior_predictive(
     >>> list(prior_predictive(Scenario(), x=80, dose=20))
     ['X', 'A', 'Y']
     """
-    rng, world = np.random.default_rng(seed), scenario.world_model()
+    rng, agent = np.random.default_rng(seed), scenario.resolved.agent
     shape = (scenario.inference.chains, scenario.inference.draws)
-    return predictive(world, world.draw_prior(shape, rng), rng, x, dose)
+    return predictive(agent, agent.draw_prior(shape, rng), rng, x, dose)
 
 
 def posterior_predictive(
@@ -77,25 +77,25 @@ def posterior_predictive(
         values = json.loads(belief.posterior.attrs["scenario"])
     else:  # saved by a release that had only the linear world
         values = {"world.covariates": belief.posterior.sizes.get("covariate", 1)}
-    world = Scenario().with_values(values).world_model()
-    return predictive(world, draws, np.random.default_rng(seed), x, dose)
+    agent = Scenario().with_values(values).resolved.agent
+    return predictive(agent, draws, np.random.default_rng(seed), x, dose)
 
 
 def predictive(
-    world: WorldModel,
+    agent: Agent,
     draws: Mapping[str, Array],
     rng: np.random.Generator,
     x: ArrayLike | None = None,
     dose: float | None = None,
 ) -> Any:
-    rows = None if x is None else covariate_rows(x, len(world.covariates))
+    rows = None if x is None else covariate_rows(x, len(agent.world.covariates))
     if rows is not None and len(rows) > 1:
         raise InputError("x holds several patients. Give one value for each covariate.")
     try:
         dose = None if dose is None else finite_number(np.asarray(dose).item())
     except ValueError:
         raise InputError(f"dose is {dose!r:.60}. Give one finite number.") from None
-    return as_dataset(world.draw_expected(draws, None if rows is None else rows[0], dose, rng))
+    return as_dataset(agent.draw_expected(draws, None if rows is None else rows[0], dose, rng))
 
 
 def as_dataset(draws: Mapping[str, Any]) -> Any:
@@ -104,6 +104,7 @@ def as_dataset(draws: Mapping[str, Any]) -> Any:
     for name, values in draws.items():
         values = values[..., 0] if values.shape[2:] == (1,) else values
         variables[name] = (("chain", "draw", "covariate")[: values.ndim], values)
+    variables.pop(NO_PARAMETER, None)
     dataset = xarray.Dataset(variables)
     sizes = dataset.sizes.items()
     return dataset.assign_coords(

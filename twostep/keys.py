@@ -10,26 +10,9 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from twostep.errors import Problem, ScenarioError, suggestion
-from twostep.settings import (
-    Agent,
-    Decision,
-    EquationAgent,
-    EquationWorld,
-    Inference,
-    Predictor,
-    Section,
-    World,
-)
+from twostep.identity import has_equations
+from twostep.settings import EquationAgent, EquationWorld, Section, Sections
 
-LATER_KEYS = {
-    "world.better": "higher",
-    "predictor.model": "least_squares",
-    "predictor.features": None,
-}
-"""Keys that the linear world gained after sweeps were first stored, with their defaults.
-
-They count only where they differ from these, so a stored scenario keeps its digest.
-"""
 FOLLOWING_KEYS = ("predictor.model", "decision.doses", "inference.engine")
 """With equations, their defaults depend on other keys. None stands for that."""
 EQUATION_DEFAULTS = {"predictor.intercept": True, "decision.threshold": 0.0}
@@ -117,14 +100,10 @@ def _pattern(keys: Iterable[str]) -> re.Pattern[str]:
     return re.compile("|".join(re.escape(key).replace("NAME", _ANY_NAME) for key in keys))
 
 
-_SHARED: dict[str, type[Section]] = {"decision": Decision, "inference": Inference}
-LINEAR_KEYS = Keys(
-    {"world": World, "predictor": Predictor, "agent": Agent, **_SHARED},
-    ("predictor.settings.NAME",),
-    {},
-)
+_SECTIONS = {name: type(field.default) for name, field in Sections.model_fields.items()}
+LINEAR_KEYS = Keys(_SECTIONS, ("predictor.settings.NAME",), {})
 EQUATION_KEYS = Keys(
-    {"world": EquationWorld, "predictor": Predictor, "agent": EquationAgent, **_SHARED},
+    _SECTIONS | {"world": EquationWorld, "agent": EquationAgent},
     (
         "world.equations.NAME",
         "world.NAME",
@@ -139,8 +118,7 @@ EQUATION_KEYS = Keys(
 
 def keys_for(given: Iterable[str]) -> Keys:
     """The keys of the kind of world that these dotted keys describe."""
-    has_equations = any(key.startswith("world.equations") for key in given)
-    return EQUATION_KEYS if has_equations else LINEAR_KEYS
+    return EQUATION_KEYS if has_equations(given) else LINEAR_KEYS
 
 
 def departures(stated: Mapping[str, Any]) -> dict[str, Any]:

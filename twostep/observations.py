@@ -8,15 +8,9 @@ from numpy.typing import ArrayLike
 
 from twostep.arrays import Array
 from twostep.errors import InputError
-from twostep.scenario import Scenario
+from twostep.resolved import Resolved
 from twostep.settings import MAX_MAGNITUDE
 from twostep.training import draw_inputs, fit_and_predict, points_of, quiet_single_threads
-from twostep.worlds.interface import WorldModel
-from twostep.worlds.linear.historical_model import draw_records, true_parameters
-from twostep.worlds.linear.prediction_model import FittedModel, fit
-from twostep.worlds.linear.reduced_plate import sample_fitted_models
-
-MAX_EXPLICIT_ROWS = 2000  # above this, a predictor that has a reduced plate comes from it
 
 _PATIENT_STREAM, _OWN_TRAINING_STREAM, _SHARED_TRAINING_STREAM, _ENGINE_STREAM = range(4)
 
@@ -32,7 +26,7 @@ class Observations(NamedTuple):
 
 
 def observe(
-    scenario: Scenario, x: ArrayLike | None, prediction: ArrayLike | None, seed: int, patient: int
+    scenario: Resolved, x: ArrayLike | None, prediction: ArrayLike | None, seed: int, patient: int
 ) -> Observations:
     """Check what is given and draw the rest.
 
@@ -42,7 +36,7 @@ def observe(
     for name, number in (("seed", seed), ("patient", patient)):
         if not isinstance(number, Integral) or number < 0:
             raise InputError(f"{name} is {number!r}. Use a whole number, 0 or more.")
-    world = scenario.world_model()
+    world, predictor = scenario.world, scenario.predictor
     if x is None:
         rows = world.draw_patient(_stream(seed, _PATIENT_STREAM, patient))[None]
     else:
@@ -50,41 +44,35 @@ def observe(
         for row in rows:
             world.check_patient(row)
     if prediction is None:
-        shared = scenario.predictor.training_set == "shared"
-        path = (_SHARED_TRAINING_STREAM,) if shared else (_OWN_TRAINING_STREAM, patient)
-        predictions = _world_predictions(scenario, world, rows, _stream(seed, *path))
+        path = (_SHARED_TRAINING_STREAM,) if predictor.shared else (_OWN_TRAINING_STREAM, patient)
+        predictions = _world_predictions(scenario, rows, _stream(seed, *path))
         # The last digits vary with the BLAS library, and a sampler would amplify that.
         return Observations(rows, np.array([float(f"{value:.11g}") for value in predictions]))
     predictions = _finite("prediction", prediction).ravel()
-    if len(predictions) != len(rows) * (1 + world.treatment_aware):
-        each = "a pair for each, one for each dose" if world.treatment_aware else "one for each"
+    if len(predictions) != len(rows) * (1 + predictor.treatment_aware):
+        each = "a pair for each, one for each dose" if predictor.treatment_aware else "one for each"
         raise InputError(
             f"Got {len(predictions)} prediction(s) for {len(rows)} patient(s). Give {each}."
         )
-    if world.predictor.gives_probability and not ((predictions >= 0) & (predictions <= 1)).all():
-        raise InputError(f"{world.predictor.name} predicts a probability. Give one from 0 to 1.")
+    estimator = predictor.estimator
+    if estimator.gives_probability and not ((predictions >= 0) & (predictions <= 1)).all():
+        raise InputError(f"{estimator.name} predicts a probability. Give one from 0 to 1.")
     return Observations(rows, predictions)
 
 
-def _world_predictions(
-    scenario: Scenario, world: WorldModel, x: Array, rng: np.random.Generator
-) -> Array:
-    predictor = scenario.predictor
-    if not scenario.has_reduced_plate:
-        rows, features = draw_inputs(world, world.graph, world.truth, 1, rng)
-        with quiet_single_threads():
-            at = points_of(world, x)
-            return np.asarray(fit_and_predict(world, world.graph, rows, features, at, rng)[0])
-    if predictor.n > MAX_EXPLICIT_ROWS:
-        models = sample_fitted_models(scenario, 1, seed=rng)
-        return FittedModel(models.intercept[0], models.slopes[0]).predict(x)
-    training_set = draw_records(true_parameters(scenario.world), (predictor.n,), rng)
-    return fit(training_set, intercept=predictor.intercept).predict(x)
+def _world_predictions(scenario: Resolved, x: Array, rng: np.random.Generator) -> Array:
+    if scenario.reduced_plate:
+        return scenario.reduced_plate.true_predictions(x, rng)
+    graph = scenario.world.graph
+    rows, features = draw_inputs(scenario, graph, scenario.world.truth, 1, rng)
+    with quiet_single_threads():
+        at = points_of(scenario, x)
+        return np.asarray(fit_and_predict(scenario, graph, rows, features, at, rng)[0])
 
 
-def engine_stream(scenario: Scenario, seed: int, patient: int) -> np.random.Generator:
+def engine_stream(scenario: Resolved, seed: int, patient: int) -> np.random.Generator:
     """Randomness for the update. It differs between scenarios, so their errors are independent."""
-    return _stream(seed, _ENGINE_STREAM, patient, int(scenario.digest(), 16))
+    return _stream(seed, _ENGINE_STREAM, patient, int(scenario.digest, 16))
 
 
 def _stream(seed: int, *path: int) -> np.random.Generator:

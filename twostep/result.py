@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+from twostep.identity import field_column
+
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
@@ -40,7 +42,11 @@ class Result:
 
     def as_dict(self) -> dict[str, Any]:
         """The fields that the engine produced."""
-        values = {name: value for name in FIELDS if (value := getattr(self, name)) is not None}
+        values = {
+            field_column(name, self.columns): value
+            for name in FIELDS
+            if (value := getattr(self, name)) is not None
+        }
         return {"x": self.x} | self._named_x() | values if "x" not in self.columns else values
 
     def metrics(self) -> dict[str, float]:
@@ -64,17 +70,3 @@ class Result:
 
 FIELDS = tuple(field.name for field in fields(Result) if field.name != "columns")
 FLAGS = ("converged", "close_call", "disagrees_with_exact")
-PREDICTION_PAIR = ("prediction_1", "prediction_2")
-_TABLE_COLUMNS = ("sweep", "panel", "cell", "patient", "status", "run_id", "error")
-_TAKEN = frozenset((*FIELDS[1:], *PREDICTION_PAIR, *_TABLE_COLUMNS))
-
-
-def covariate_columns(names: tuple[str, ...]) -> tuple[str, ...]:
-    """Each covariate's own name, or with x_ in front where a result or a table has that name."""
-    columns = []
-    for name in names:
-        column = name
-        while column in _TAKEN or (column != name and column in names):
-            column = f"x_{column}"
-        columns.append(column)
-    return tuple(columns)

@@ -1,26 +1,25 @@
 """One setting of the study: a world, a predictor, an agent, a decision rule and an engine."""
 
-import hashlib
-import json
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any, Self, TypeVar
 
-from pydantic import Field, ValidationError, ValidationInfo, field_validator, model_validator
+from pydantic import ValidationError, ValidationInfo, field_validator, model_validator
 
-from twostep.engines import default_engine
 from twostep.errors import Problem, ScenarioError
+from twostep.identity import counted
 from twostep.keys import (
     EQUATION_DEFAULTS,
     EQUATION_KEYS,
     FOLLOWING_KEYS,
-    LATER_KEYS,
     LINEAR_KEYS,
     Keys,
     dotted,
     keys_for,
     problems_of,
 )
+from twostep.resolution import resolve
+from twostep.resolved import Resolved
 from twostep.settings import (
     Agent,
     Decision,
@@ -29,17 +28,15 @@ from twostep.settings import (
     Inference,
     Predictor,
     Section,
+    Sections,
     World,
+    reduces,
 )
-from twostep.version import MODEL_VERSION
-from twostep.worlds.equations.world import EquationModel
-from twostep.worlds.interface import WorldModel, resolved
-from twostep.worlds.linear.world import LinearModel
 
 _S = TypeVar("_S", bound=Section)
 
 
-class Scenario(Section):
+class Scenario(Sections):
     """Everything that defines a simulation except the patient and the seed.
 
     `Scenario()` is the paper's. Change it with `with_values`, which takes the keys of a spec.
@@ -53,11 +50,8 @@ class Scenario(Section):
     (0.0, 1.0)
     """
 
-    world: World | EquationWorld = World()
-    predictor: Predictor = Field(default=Predictor(), validate_default=True)
-    agent: Agent | EquationAgent = Field(default=Agent(), validate_default=True)
-    decision: Decision = Field(default=Decision(), validate_default=True)
-    inference: Inference = Field(default=Inference(), validate_default=True)
+    # A slot, so that a copy or a pickle, which may be changed, does not take it along.
+    __slots__ = ("_resolution",)
 
     def with_values(self, values: Mapping[str, Any]) -> "Scenario":
         """A copy with some keys set.
@@ -102,58 +96,51 @@ class Scenario(Section):
         """The keys that this kind of world takes."""
         return EQUATION_KEYS if isinstance(self.world, EquationWorld) else LINEAR_KEYS
 
-    def world_model(self) -> WorldModel:
-        """What the world's keys mean: its covariates, its effects and the agent's beliefs."""
-        if isinstance(self.world, World):
-            return LinearModel(dotted(self))
-        return EquationModel(self.stated_values() | dotted(self))
-
     @property
-    def has_reduced_plate(self) -> bool:
-        """Whether this is the linear world with least squares on its covariates."""
-        return isinstance(self.world, World) and self.predictor.is_the_papers
+    def resolved(self) -> Resolved:
+        """What the keys mean: the world, the predictor, the agent and the rule."""
+        return self._resolve()[0]
 
     @property
     def benefit_sign(self) -> int:
         """1 if a higher outcome is better, and −1 if a lower one is."""
-        return 1 if self.world.better == "higher" else -1
+        return self.resolved.rule.sign
 
     def stated_values(self, *, complete: bool = False) -> dict[str, Any]:
         """Every dotted key; one that follows others, as a prior mean does the world, is None.
 
-        Without `complete`, the linear world omits its later keys while they have their defaults.
+        Without `complete`, keys that came after format 1 are omitted where they change nothing.
         """
-        values = dotted(self)
-        if isinstance(self.world, EquationWorld):
-            for key in FOLLOWING_KEYS:
-                section, name = key.split(".")
-                if name not in getattr(self, section).model_fields_set:
-                    values[key] = None
-            for name in self.world.model_extra or ():
-                values.setdefault(f"agent.{name}.mean", None)
-                values.setdefault(f"agent.{name}.sd", 0.0)
-        elif not complete:
-            for key, default in LATER_KEYS.items():
-                if values[key] == default:
-                    del values[key]
-        return values
+        values = self._dotted()
+        for key in FOLLOWING_KEYS if isinstance(self.world, EquationWorld) else ():
+            section, name = key.split(".")
+            if name not in getattr(self, section).model_fields_set:
+                values[key] = None
+        return values if complete else counted(values, self.valid_keys.defaults)
 
     def values(self, *, complete: bool = False) -> dict[str, Any]:
         """Every dotted key, resolved: scenarios that mean the same give the same values."""
-        if self.valid_keys is LINEAR_KEYS:
-            return resolved(self.stated_values(complete=complete))
-        world = self.world_model()
-        return world.values | {"predictor.features": tuple(f.text for f in world.features)}
+        values = self._resolve()[1]
+        return dict(values) if complete else counted(values, self.valid_keys.defaults)
 
     def digest(self) -> str:
         """A hash of the resolved values and the model version."""
-        parts: list[Any] = [MODEL_VERSION, self.values()]
-        if isinstance(self.world, EquationWorld):  # their order is that of x, and of the draws
-            parts.append(list(self.world.equations))
-        return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:20]
+        return self.resolved.digest
 
     def __hash__(self) -> int:
         return hash(self.digest())
+
+    def _dotted(self) -> dict[str, Any]:
+        values = dotted(self)
+        for name in self.world.model_extra or ():
+            values.setdefault(f"agent.{name}.mean", None)
+            values.setdefault(f"agent.{name}.sd", 0.0)
+        return values
+
+    def _resolve(self) -> tuple[Resolved, dict[str, Any]]:
+        if (found := getattr(self, "_resolution", None)) is None:
+            object.__setattr__(self, "_resolution", found := resolve(self, self._dotted()))
+        return found
 
     def _changed(self, changes: Mapping[str, Any], keys: Keys) -> "Scenario":
         sections: dict[str, Any] = dict(self)
@@ -206,14 +193,12 @@ class Scenario(Section):
     @field_validator("inference")
     @classmethod
     def _default_engine(cls, inference: Inference, info: ValidationInfo) -> Inference:
-        predictor = info.data.get("predictor", Predictor())
-        reduces = isinstance(info.data.get("world"), World) and predictor.is_the_papers
-        return _defaulting(inference, engine=default_engine(has_reduced_plate=reduces))
+        as_in_paper = reduces(info.data.get("world"), info.data.get("predictor", Predictor()))
+        return _defaulting(inference, engine="nuts" if as_in_paper else "simulation")
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
-        if problems := list(self.world_model().problems()):
-            raise ScenarioError(problems)
+        self._resolve()
         return self
 
 

@@ -4,7 +4,7 @@ The defaults are the paper's.
 """
 
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Annotated, Any, Literal, cast
+from typing import Annotated, Any, Literal, cast
 
 from pydantic import (
     BaseModel,
@@ -17,7 +17,6 @@ from pydantic import (
     model_validator,
 )
 
-from twostep.engines import ENGINES
 from twostep.errors import closest
 from twostep.predictors import PREDICTORS
 from twostep.worlds.equations.distributions import DISTRIBUTIONS, EXACTLY
@@ -27,10 +26,7 @@ MAX_FEATURES = 200
 MAX_COVARIATES = 256
 MAX_MAGNITUDE = 1e12  # keeps products of squares far from overflow
 
-if TYPE_CHECKING:
-    EngineName = str
-else:
-    EngineName = Literal[tuple(ENGINES)]
+EngineName = Literal["nuts", "exact", "paper", "full-plate", "simulation"]
 
 
 def finite_number(value: object) -> float:
@@ -215,10 +211,6 @@ class Predictor(Section):
     features: Annotated[tuple[str, ...], BeforeValidator(_features)] | None = None
     """Expressions in the covariates and the treatment. Defaults to the covariates."""
 
-    @property
-    def is_the_papers(self) -> bool:
-        return self.model == "least_squares" and self.features is None
-
 
 class Prior(Section):
     """A normal belief about one world parameter, cut at 0 for the sigmas."""
@@ -255,11 +247,6 @@ class Agent(Section):
             else prior
             for name, prior in given.items()
         }
-
-
-PARAMETERS = tuple(Agent.model_fields)
-PER_COVARIATE = ("mu_x", "sigma_x", "x_to_a", "x_to_y")
-SIGMAS = ("sigma_x", "sigma_a", "sigma_y")
 
 
 class EquationPrior(Section):
@@ -312,3 +299,21 @@ class Inference(Section):
         if not 0 < rate < 1:
             raise ValueError(f"{rate:g} is not a rate. Use a number between 0 and 1, such as 0.9.")
         return rate
+
+
+class Sections(Section):
+    world: World | EquationWorld = World()
+    predictor: Predictor = Field(default=Predictor(), validate_default=True)
+    agent: Agent | EquationAgent = Field(default=Agent(), validate_default=True)
+    decision: Decision = Field(default=Decision(), validate_default=True)
+    inference: Inference = Field(default=Inference(), validate_default=True)
+
+    @property
+    def has_reduced_plate(self) -> bool:
+        """Whether this is the linear world with least squares on its covariates."""
+        return reduces(self.world, self.predictor)
+
+
+def reduces(world: object, predictor: Predictor) -> bool:
+    as_in_paper = predictor.model == "least_squares" and predictor.features is None
+    return isinstance(world, World) and as_in_paper

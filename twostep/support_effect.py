@@ -6,13 +6,11 @@ import time
 from numpy.typing import ArrayLike
 
 from twostep.arrays import Array
-from twostep.decision_rule import choose_dose
 from twostep.engines import engine_for
 from twostep.errors import InputError
 from twostep.observations import engine_stream, observe
 from twostep.result import Result
 from twostep.scenario import Scenario
-from twostep.settings import World
 
 
 def simulate(
@@ -53,30 +51,31 @@ def simulate(
     >>> result.dose_without, result.dose_with, result.support_effect
     (20.0, 10.0, -10.0)
     """
-    scenario = scenario or Scenario()
-    engine = engine_for(scenario)
+    resolved = (scenario or Scenario()).resolved
+    engine = engine_for(resolved)
     started = time.perf_counter()
-    seen = observe(scenario, x, prediction, seed, patient)
+    seen = observe(resolved, x, prediction, seed, patient)
     if len(seen.x) > 1:
         raise InputError(
             f"x holds {len(seen.x)} patients, but a simulation treats one. Give one value for "
             "each covariate; twostep.posterior takes several patients."
         )
-    update = engine.update(scenario, seen, engine_stream(scenario, seed, patient), effort)
+    update = engine.update(resolved, seen, engine_stream(resolved, seed, patient), effort)
     if not all(map(math.isfinite, update.effect)):
         raise FloatingPointError("The posterior overflowed. Rescale the scenario's units.")
 
-    world, rule, sign = scenario.world_model(), scenario.decision, scenario.benefit_sign
-    truth, (prior_cate, prior_sd) = world.true_effect(seen.x[0]), world.prior_cate(seen.x[0])
+    world, rule = resolved.world, resolved.rule
+    truth = world.true_effect(seen.x[0], rule.doses)
+    prior_cate, prior_sd = resolved.agent.prior_cate(seen.x[0], rule.doses)
     if not all(map(math.isfinite, (*truth.outcomes, prior_cate))):
         raise InputError(f"{world.outcome} is undefined for this patient. Check x and the doses.")
-    unit = world.effect_unit
+    unit = resolved.effect_unit
     cate, cate_error = unit * update.effect.mean, abs(unit) * update.effect.error
-    dose_without, dose_with = choose_dose(rule, sign * prior_cate), choose_dose(rule, sign * cate)
+    dose_without, dose_with = rule.choose(prior_cate), rule.choose(cate)
     before, after = rule.doses.index(dose_without), rule.doses.index(dose_with)
     return Result(
         x=_one_or_all(seen.x[0]),
-        columns=() if isinstance(scenario.world, World) else world.columns,
+        columns=world.columns if world.is_named else (),
         prediction=_one_or_all(seen.prediction),
         cate_true=truth.cate,
         prior_cate_mean=prior_cate,
@@ -87,7 +86,7 @@ def simulate(
         p_effect_negative=update.effect.p_negative,
         dose_without=dose_without,
         dose_with=dose_with,
-        dose_best=choose_dose(rule, sign * truth.cate),
+        dose_best=rule.choose(truth.cate),
         outcome_without=truth.outcomes[before],
         outcome_with=truth.outcomes[after],
         support_effect=truth.cate * (after - before) + 0.0,
@@ -95,7 +94,7 @@ def simulate(
         effective_draws=update.effective_draws,
         **(update.diagnostics._asdict() if update.diagnostics else {}),
         converged=update.converged,
-        close_call=abs(sign * cate - rule.threshold) < 3 * cate_error,
+        close_call=abs(rule.margin(cate)) < 3 * cate_error,
         disagrees_with_exact=update.disagrees_with_exact,
         attempts=update.attempts,
         seconds=time.perf_counter() - started,

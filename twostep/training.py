@@ -15,8 +15,8 @@ from threadpoolctl import ThreadpoolController
 
 from twostep.arrays import Array, Tensor
 from twostep.errors import InputError
+from twostep.resolved import Resolved
 from twostep.worlds.equations.graph import Graph
-from twostep.worlds.interface import WorldModel
 
 
 @contextmanager
@@ -35,43 +35,43 @@ def _thread_pools(_with_openmp: bool) -> Any:
     return ThreadpoolController()  # slow, and knows only the libraries that are loaded by now
 
 
-def points_of(world: WorldModel, x: Array) -> Array:
+def points_of(scenario: Resolved, x: Array) -> Array:
     """The features (predictions, features) of each patient, at each dose if the model takes it."""
-    doses = world.doses if world.treatment_aware else world.doses[:1]
+    world, doses = scenario.world, scenario.rule.doses[: 1 + scenario.predictor.treatment_aware]
     values = dict(zip(world.covariates, x.T[..., None], strict=True))
-    features = features_of(world, values | {world.treatment: np.array(doses)}, (len(x), len(doses)))
+    features = features_of(
+        scenario, values | {world.treatment: np.array(doses)}, (len(x), len(doses))
+    )
     if not np.isfinite(features).all():
         raise InputError("A feature of the predictor is undefined at this x. Check its values.")
-    return features.transpose(0, 2, 1).reshape(-1, len(world.features))
+    return features.transpose(0, 2, 1).reshape(-1, len(scenario.predictor.features))
 
 
-def features_of(world: WorldModel, rows: Mapping[str, Tensor], shape: tuple[int, int]) -> Array:
+def features_of(scenario: Resolved, rows: Mapping[str, Tensor], shape: tuple[int, int]) -> Array:
     """(sets, features, rows)."""
-    features = np.empty((shape[0], len(world.features), shape[1]))
+    features = np.empty((shape[0], len(scenario.predictor.features), shape[1]))
     with np.errstate(all="ignore"):
-        for index, feature in enumerate(world.features):
+        for index, feature in enumerate(scenario.predictor.features):
             features[:, index] = feature.given(rows)[0]
     return features
 
 
 def draw_inputs(
-    world: WorldModel,
+    scenario: Resolved,
     graph: Graph,
     parameters: Mapping[str, Tensor],
     sets: int,
     rng: np.random.Generator,
 ) -> tuple[dict[str, Tensor], Array]:
     """The variables of some training sets, short of the outcome where possible; their features."""
-    shape = (sets, world.values["predictor.n"])
-    used = {name for feature in world.features for name in feature.names}
-    rows = graph.draw(
-        parameters, shape, rng, graph.ancestry([*used, *graph.parents[world.outcome]])
-    )
-    return rows, features_of(world, rows, shape)
+    shape = (sets, scenario.predictor.n)
+    used = [*scenario.predictor.inputs, *graph.parents[scenario.world.outcome]]
+    rows = graph.draw(parameters, shape, rng, graph.ancestry(used))
+    return rows, features_of(scenario, rows, shape)
 
 
 def fit_and_predict(
-    world: WorldModel,
+    scenario: Resolved,
     graph: Graph,
     rows: Mapping[str, Tensor],
     features: Array,
@@ -79,13 +79,14 @@ def fit_and_predict(
     rng: np.random.Generator,
 ) -> Array:
     """(sets, predictions). Rows with an undefined value are left out; NaN if none is left."""
-    outcome = graph.draw(rows, features.shape[::2], rng, [world.outcome])[world.outcome]
+    name, estimator = scenario.world.outcome, scenario.predictor.estimator
+    outcome = graph.draw(rows, features.shape[::2], rng, [name])[name]
     with np.errstate(all="ignore"):
         if np.isfinite(features.sum() + outcome.sum()):
-            return world.predictor.predict(features, outcome, at, rng)
+            return estimator.predict(features, outcome, at, rng)
         predictions = np.full((len(features), len(at)), np.nan)
         for index, kept in enumerate(np.isfinite(features.sum(axis=1) + outcome)):
             if kept.any():
                 one_set = features[index][None, :, kept], outcome[index][None, kept]
-                predictions[index] = world.predictor.predict(*one_set, at, rng)[0]
+                predictions[index] = estimator.predict(*one_set, at, rng)[0]
     return predictions

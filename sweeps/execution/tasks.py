@@ -60,8 +60,10 @@ class TaskBook:
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
-        self.values = lru_cache(_CACHED_CELLS)(self._values)
-        self._warm_up = lru_cache(_CACHED_CELLS)(lambda cell: warm_up_values(self.values(cell)))
+        self._scenario = lru_cache(_CACHED_CELLS)(
+            lambda i: plan.scenario(plan.distinct_cells[i][1])
+        )
+        self.values = lru_cache(_CACHED_CELLS)(lambda cell: self._scenario(cell).values())
 
     def is_light(self, task: Task) -> bool:
         """Whether it takes one CPU and may share a Ray task with others."""
@@ -72,7 +74,7 @@ class TaskBook:
         arguments = {"x": plan.x(task.patient), "seed": plan.seed, "patient": task.patient}
         return {
             "values": plan.changes(plan.distinct_cells[task.cell][1]),
-            "warm_up": self._warm_up(task.cell),
+            "warm_up": warm_up_values(self._scenario(task.cell).resolved),
             "arguments": arguments | {"effort": task.effort},
         }
 
@@ -94,6 +96,3 @@ class TaskBook:
             if isinstance(outcome, Failure)
             else "",
         )
-
-    def _values(self, cell: int) -> dict[str, Any]:
-        return self._plan.scenario(self._plan.distinct_cells[cell][1]).values()

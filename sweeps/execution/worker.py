@@ -4,20 +4,23 @@ Requests and messages are plain data, so that a worker of another version can st
 """
 
 import hashlib
+import json
 import os
 import time
 import traceback
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
 import twostep
 from twostep.engines.limits import THREADS_VARIABLE
-from twostep.scenario import DEFAULT_SCENARIO
+from twostep.scenario import DEFAULT_SCENARIO, Scenario
 
 HOME_VARIABLE = "TWOSTEP_HOME"
 REPORT_SECONDS = 0.5  # how long a batch may keep results to itself
+
+_CACHED_CELLS = 1024
 
 _warm: list[dict[str, Any]] = []
 
@@ -56,7 +59,7 @@ def simulate_batch(
 
 def _simulate(request: dict[str, Any]) -> dict[str, Any]:
     try:
-        scenario = DEFAULT_SCENARIO.with_values(request["values"])
+        scenario = _scenario(json.dumps(request["values"]))
         return {"metrics": twostep.simulate(scenario, **request["arguments"]).metrics()}
     except Exception as error:
         return {
@@ -64,6 +67,11 @@ def _simulate(request: dict[str, Any]) -> dict[str, Any]:
             "error": f"{type(error).__name__}: {error}",
             "traceback": traceback.format_exc(),
         }
+
+
+@lru_cache(_CACHED_CELLS)
+def _scenario(values: str) -> Scenario:
+    return DEFAULT_SCENARIO.with_values(json.loads(values))
 
 
 def _warm_up(tiny: dict[str, Any]) -> None:

@@ -18,7 +18,7 @@ from twostep.arrays import Array
 from twostep.errors import InputError
 from twostep.keys import EQUATION_KEYS
 from twostep.settings import finite_number
-from twostep.worlds.interface import WorldModel
+from twostep.worlds.equations.world import World
 
 DEFAULT_PATIENTS = 50
 
@@ -32,9 +32,7 @@ class Cohort(NamedTuple):
     notices: tuple[str, ...] = ()
 
 
-def read_cohort(
-    draft: Draft, world: WorldModel | None, most: int, problems: Problems
-) -> Cohort | None:
+def read_cohort(draft: Draft, world: World | None, most: int, problems: Problems) -> Cohort | None:
     """Patients who are drawn need no `world`. Raises TooManyRows for a file with over `most`."""
     node, cohort = draft.own["patients"], None
     if world and node.value:
@@ -62,7 +60,7 @@ def describe_patients(plan: Plan) -> list[str]:
     return lines
 
 
-def _impossible(x: Array, world: WorldModel) -> str | None:
+def _impossible(x: Array, world: World) -> str | None:
     """Asks about the first patients, and those with the least, greatest or a fractional value."""
     telling = np.concatenate([x.argmin(axis=0), x.argmax(axis=0), (x % 1).argmax(axis=0)])
     for index in sorted({*range(min(len(x), _CHECKED_IN_FULL)), *telling.tolist()}):

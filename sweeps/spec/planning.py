@@ -18,9 +18,10 @@ from sweeps.spec.values import Setting, check, refuse_thousands, whole_number
 from tracking.plan import SINGLE_PANEL, Cell, Panel, Plan, with_defaults
 from twostep.engines import refusals
 from twostep.errors import Problem, ScenarioError
+from twostep.resolved import Resolved
 from twostep.scenario import DEFAULT_SCENARIO, Scenario
 
-Refusals = Callable[[Scenario], list[Problem]]
+Refusals = Callable[[Resolved], list[Problem]]
 
 _CELLS_CHECKED_IN_A_WRONG_SPEC = 20_000  # enough to list its faults without a long wait
 
@@ -90,7 +91,7 @@ def checked_plan(spec: Spec, overrides: Overrides, refuse: Refusals) -> Plan:
         for cell, scenario in _cells_of(panel, base, unusable, refuse, problems):
             cells.append(cell)
             if isinstance(given.value, list | dict):
-                covariates.setdefault(scenario.world_model().covariates, cell)
+                covariates.setdefault(scenario.resolved.world.covariates, cell)
         panels.append(Panel(panel.name, panel.keys, cells))
     if len(covariates) > 1:
         one, other, *_ = (cell.values for cell in covariates.values())
@@ -138,7 +139,7 @@ def _cohort(
         # A fault elsewhere in the scenario need not hide those of the patients.
         for part in (values, {k: v for k, v in values.items() if k.startswith("world.")}):
             with suppress(ScenarioError):
-                world = world or DEFAULT_SCENARIO.with_values(part).world_model()
+                world = world or DEFAULT_SCENARIO.with_values(part).resolved.world
         if world is None:
             return None
     try:
@@ -203,7 +204,7 @@ def _cells_of(
             scenario = DEFAULT_SCENARIO.with_values(
                 {key: s.value for key, s in (base | own).items()}
             )
-            faults = refuse(scenario)
+            faults = refuse(scenario.resolved)
             yield Cell({key: s.value for key, s in own.items()}, scenario.digest()), scenario
         except ScenarioError as error:
             faults = list(error.problems)

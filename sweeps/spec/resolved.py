@@ -10,6 +10,7 @@ from sweeps.spec.patients import Cohort
 from sweeps.spec.source import SOURCE_KEY
 from sweeps.spec.values import nested
 from tracking.plan import Plan
+from twostep.identity import FORMATS
 from twostep.keys import FOLLOWING_KEYS
 
 
@@ -18,7 +19,7 @@ def resolved_spec(
 ) -> str:
     """`given` holds the keys that the user stated."""
     # To state the default engine would keep it from following a cell's predictor.
-    following = FOLLOWING_KEYS if plan.has_later_keys else ()
+    following = () if plan.format == FORMATS[0] else FOLLOWING_KEYS
     stated = {
         key: value
         for key, value in plan.base.items()

@@ -43,11 +43,11 @@ def implausible_patients(plan: Plan) -> Iterator[str]:
 
 
 def _usual_range(scenario: Scenario) -> Array:
-    described = scenario.world_model().describe_covariates()
+    described = scenario.resolved.account.covariates()
     mean, sd, low, high = np.array([(x.mean, x.sd, x.low, x.high) for x in described]).T
     tails = np.array([mean - low, high - mean]) / _TAIL  # longer than the sd on a skewed side
     below, above = _FAR * np.maximum(sd, tails)
-    listed = [x.levels is not None for x in described]  # any other value was refused
+    listed = [x.has_levels for x in described]  # any other value was refused
     return np.where(listed, [[-np.inf], [np.inf]], [mean - below, mean + above])
 
 
@@ -60,7 +60,7 @@ def surprising_settings(plan: Plan) -> Iterator[str]:
             "expected to gain the threshold. Write the default dose first."
         )
     for panel in plan.panels:
-        covariates = len(plan.scenario(panel.cells[0]).world_model().covariates)
+        covariates = len(plan.scenario(panel.cells[0]).resolved.world.covariates)
         for key in panel.keys if covariates > 1 else ():
             values = list(dict.fromkeys(plan.value(cell, key) for cell in panel.cells))
             if len(values) == covariates and all(type(value) is float for value in values):

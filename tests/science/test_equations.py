@@ -204,10 +204,10 @@ def test_priors_are_cut_to_where_the_equations_are_defined():
     equations = {"x": "normal(0, 1)", "Y": "bernoulli(0.8 + effect*A)"}
     scenario = world(equations, {"effect": 0.1}, {"agent.effect.sd": 0.2})
     cut = stats.truncnorm(-4.5, 0.5, 0.1, 0.2)
-    assert scenario.world_model().prior_cate(np.zeros(1)) == pytest.approx(
+    assert scenario.resolved.agent.prior_cate(np.zeros(1), (0, 1)) == pytest.approx(
         (cut.mean(), cut.std()), abs=0.001
     )
-    (belief,) = scenario.world_model().beliefs()
+    (belief,) = scenario.resolved.account.beliefs()
     assert (belief.low, belief.high) == pytest.approx((-0.8, 0.2), abs=1e-4)
     assert twostep.posterior(scenario, 0, 0.9).posterior["effect"].max() <= 0.2
 

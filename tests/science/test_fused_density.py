@@ -30,11 +30,13 @@ UNSURE = {
 @pytest.mark.parametrize("k", [1, 2, 4])
 def test_value_and_gradient(k, intercept, patients, finely):
     rng = np.random.default_rng(0)
-    scenario = Scenario().with_values(
-        UNSURE | {"world.covariates": k, "predictor.intercept": intercept}
+    scenario = (
+        Scenario()
+        .with_values(UNSURE | {"world.covariates": k, "predictor.intercept": intercept})
+        .resolved
     )
     seen = observe(scenario, rng.normal(80, 10, (patients, k)), None, 0, 0)
-    layout, evidence = condense(scenario, prior_beliefs(scenario), seen)
+    layout, evidence = condense(scenario, prior_beliefs(scenario.agent), seen)
     space = StandardSpace(layout, evidence)
     folding = fold(space, scan_effect(space), finely=finely)
 

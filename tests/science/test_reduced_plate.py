@@ -4,7 +4,7 @@ from scipy.stats import ks_2samp, kstest
 
 import twostep
 from tests.support.explicit import NAMES, fit_training_sets
-from twostep.worlds.linear.historical_model import Records, true_parameters
+from twostep.worlds.linear.historical_model import Records
 from twostep.worlds.linear.prediction_model import fit
 
 DRAWS = 6000
@@ -28,7 +28,7 @@ def test_it_matches_explicit_training_sets_in_distribution(k, n, intercept, cent
             "predictor": {"n": n, "intercept": intercept},
         }
     )
-    truth = true_parameters(scenario.world)
+    truth = scenario.resolved.world.parameters
     worlds = {name: np.tile(getattr(truth, name), (DRAWS, 1)) for name in NAMES}
     explicit = fit_training_sets(worlds, scenario.predictor, rng)
     models = twostep.sample_fitted_models(scenario, DRAWS, seed=1)

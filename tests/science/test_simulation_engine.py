@@ -189,7 +189,7 @@ def test_simulation_based_calibration_on_a_yes_or_no_world(monkeypatch):
     """Worlds drawn from the agent's prior must rank uniformly in its posteriors."""
     monkeypatch.setattr(engine, "_DRAWS_FOR_A_POSTERIOR", 0)
     agent = ward({"agent.mean_age.sd": 5, "inference.prediction_noise": 0})
-    beliefs, rng, ranks = agent.world_model().beliefs(), np.random.default_rng(0), []
+    beliefs, rng, ranks = agent.resolved.account.beliefs(), np.random.default_rng(0), []
     for patient in range(100):
         truth = {belief.name: rng.normal(belief.mean, belief.sd) for belief in beliefs}
         real = agent.with_values({"world": truth, "agent": {name: {"sd": 0} for name in truth}})

@@ -94,7 +94,7 @@ def test_known_parameters_are_recovered_within_their_standard_errors(fit):
 
 def test_the_written_world_produces_patients_like_those_of_the_table(fit):
     frame = ward(20_000)
-    world = scenario_of(fit(frame)).world_model()
+    world = scenario_of(fit(frame)).resolved.world
     drawn = world.graph.draw(world.truth, (200_000,), np.random.default_rng(1))
     real = frame.replace({"yes": 1, "no": 0, "east": 0, "north": 1, "west": 2})
     real = real[["age", "frail", "site", "drug", "score"]].astype(float)

@@ -9,8 +9,7 @@ import pandas as pd
 
 from tracking.analysis.table import Results
 from tracking.analysis.wording import share_words
-from twostep.implied_shares import implied_share, log_odds_role
-from twostep.worlds.interface import Belief, WorldModel
+from twostep.worlds.equations.account import Account, Belief
 
 Value = float | tuple[float, ...]
 
@@ -93,12 +92,12 @@ class Audited(NamedTuple):
 
 def rank_beliefs(results: Results, summary: pd.DataFrame) -> list[Audited]:
     """Most harmful first: by the harm summed over the errors tried, so early harm counts most."""
-    world, audited = results.scenario.world_model(), []
+    account, audited = results.base.account, []
     panels = {panel.keys: panel for panel in reversed(results.plan.panels)}
-    for belief in world.beliefs():
+    for belief in account.beliefs():
         if panel := panels.get((belief.key,)):
             values = results.values(panel, belief.key)
-            words, labels = _in_words(world, belief, [*values, _centre(belief)])
+            words, labels = _in_words(account, belief, [*values, _centre(belief)])
             cells = summary[summary["panel"] == panel.name].assign(
                 value=values, label=labels[:-1], error=[_error(belief, v) for v in values]
             )
@@ -115,16 +114,16 @@ def _error(belief: Belief, value: Value) -> float:
     return round(float(np.mean(off[sd > 0] / sd[sd > 0])), 4) + 0.0
 
 
-def _in_words(world: WorldModel, belief: Belief, values: list[Any]) -> tuple[str, list[str]]:
+def _in_words(account: Account, belief: Belief, values: list[Any]) -> tuple[str, list[str]]:
     """The belief's subject, and a label for each of these values."""
-    role = log_odds_role(world, belief.name)
+    world, role = account.world, account.log_odds_role(belief.name)
     if role and role.is_constant:
-        shares = [implied_share(world, role.variable, belief.name, value) for value in values]
+        shares = [account.implied_share(role.variable, belief.name, value) for value in values]
         return f"share of past patients with {role.variable} = 1", list(map(_share_label, shares))
     # Underscores become spaces, except within a variable's own name.
     own = sorted((world.treatment, world.outcome, *world.covariates), key=len, reverse=True)
     pattern = "|".join([*map(re.escape, own), "(_)"])
-    words = re.sub(pattern, lambda m: " " if m[1] else m[0], world.parameter_words(belief.name))
+    words = re.sub(pattern, lambda m: " " if m[1] else m[0], account.parameter_words(belief.name))
     words += f" on the log odds of {role.variable}" if role else ""
     for digits in range(3, 16):  # as few as tell the values apart
         labels = [_number_label(value, digits) for value in values]

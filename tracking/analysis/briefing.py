@@ -18,7 +18,6 @@ from tracking.analysis.wording import (
     stretches,
 )
 from twostep.description import opening_lines
-from twostep.implied_shares import is_yes_or_no
 
 _FEW_PATIENTS = 20
 
@@ -35,7 +34,7 @@ class Briefing(NamedTuple):
 
 
 def brief(results: Results, summary: pd.DataFrame, ranked: list[Audited]) -> Briefing:
-    world, patients = results.scenario.world_model(), results.plan.patient_count
+    world, patients = results.base.world, results.plan.patient_count
     digests = [cell.digest for panel in results.plan.panels for cell in panel.cells]
     distinct = summary.assign(digest=digests).drop_duplicates("digest")
     base = distinct[(distinct["digest"] == results.scenario.digest()) & distinct["benefit"].notna()]
@@ -111,13 +110,13 @@ def _warning(results: Results, distinct: pd.DataFrame) -> str:
 def _when_right(results: Results, cell: dict[str, Any] | None) -> str:
     if cell is None:
         return "There are no results for right beliefs yet."
-    world = results.scenario.world_model()
-    first, second = (f"{world.treatment} = {dose:g}" for dose in world.doses)
+    world = results.base.world
+    first, second = (f"{world.treatment} = {dose:g}" for dose in results.base.rule.doses)
     truth = (
         f"For these patients, {second} in place of {first} truly "
         f"{_moves(results, cell['cate_true'])}. "
     )
-    if any(each.truth is not None and each.mean != each.truth for each in world.beliefs()):
+    if any(each.truth not in (None, each.mean) for each in results.base.account.beliefs()):
         truth += "The spec starts with beliefs that are not all right, and these are for those. "
     if not cell["share_helped"] and not cell["share_harmed"]:
         return (
@@ -167,14 +166,14 @@ def _fact(audited: Audited) -> dict[str, str]:
 
 
 def _assumptions(results: Results, ranked: list[Audited]) -> list[str]:
-    lines, world = opening_lines(results.scenario), results.scenario.world_model()
+    lines, beliefs = opening_lines(results.base), results.base.account.beliefs()
     person = (
         "The decision maker (the agent) reasons perfectly from their beliefs, and knows how the "
         "model was trained. Real people may not, and may be wrong about several things at once."
     )
-    if changed := listing(world.group("agent.equations")):
+    if changed := listing(results.base.agent.changes):
         person += f" Throughout, their account of what causes {changed} is wrong."
-    untried = [each.name for each in world.beliefs() if each not in [a.belief for a in ranked]]
+    untried = [each.name for each in beliefs if each not in [a.belief for a in ranked]]
     return [
         f"The simulated world is taken as true. {lines['World']} If it was fitted to records, the "
         "effect is right only if nothing unrecorded affected both treatment and outcome.",
@@ -198,8 +197,8 @@ def _change(results: Results, cell: dict[str, Any]) -> str:
 
 def _moves(results: Results, change: float, *ends: float) -> str:
     """A change in the mean outcome, with its interval if it has one."""
-    world = results.scenario.world_model()
-    scale, unit = (100, " percentage points") if is_yes_or_no(world, world.outcome) else (1, "")
+    world = results.base.world
+    scale, unit = (100, " percentage points") if world.outcome in world.yes_or_no else (1, "")
     scale *= -1 if change < 0 else 1
     limits = [amount_words(end) for end in sorted(scale * end for end in ends if pd.notna(end))]
     return (

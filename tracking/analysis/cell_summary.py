@@ -68,7 +68,7 @@ def summarise_cells(results: Results) -> pd.DataFrame:
 
 def benefit(results: Results) -> "pd.Series[float]":
     """Each row's effect of support, signed so that more is better."""
-    signs = [facts.benefit_sign for facts in results.cell_facts]
+    signs = [cell.rule.sign for cell in results.cells]
     return results.table["support_effect"] * np.repeat(signs, results.plan.patient_count) + 0.0
 
 
@@ -83,11 +83,11 @@ def _effect_interval(results: Results) -> tuple[Array, Array]:
         results.table[name].to_numpy().reshape(-1, results.plan.patient_count)
         for name in ("support_effect", "cate_true", "dose_without")
     )
-    first_dose = np.array([[facts.values["decision.doses"][0]] for facts in results.cell_facts])
+    first_dose = np.array([[cell.rule.doses[0]] for cell in results.cells])
     stakes = np.nan_to_num(np.where(dose == first_dose, cate, -cate))
     least, most = stakes.min(axis=1, initial=0), stakes.max(axis=1, initial=0)
     # Where effects differ, a patient who was not drawn may be moved further, or the other way.
-    differ = np.array([not facts.same_effect_for_all for facts in results.cell_facts])
+    differ = np.array([not cell.world.same_effect_for_all for cell in results.cells])
     largest = plausible_limit(np.abs(cate))
     return mean_interval(effect, np.where(differ, -largest, least), np.where(differ, largest, most))
 

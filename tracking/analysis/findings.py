@@ -69,7 +69,7 @@ def caveats(results: Results, summary: pd.DataFrame) -> list[str]:
 
 
 def training_caveats(results: Results) -> list[str]:
-    if all(each.values["predictor.training_set"] != "shared" for each in results.facts.values()):
+    if not any(cell.predictor.shared for cell in results.cells):
         return []
     return [
         "Patients share one training set, so the standard errors and intervals leave out that "

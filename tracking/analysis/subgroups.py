@@ -56,5 +56,5 @@ def subgroups(results: Results, panel: Panel, covariates: list[str]) -> list[Sub
 
 def covariates_of(results: Results, panel: Panel) -> list[str]:
     return list(
-        dict.fromkeys(name for c in panel.cells for name in results.facts[c.digest].covariates)
+        dict.fromkeys(name for c in panel.cells for name in results.resolved(c).world.columns)
     )

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
@@ -12,18 +12,9 @@ from tracking.progress import Status
 from tracking.records import ERROR_TAG
 from twostep import Scenario, ScenarioError
 from twostep.description import key_words
-from twostep.implied_shares import is_yes_or_no
-from twostep.result import FIELDS, FLAGS, PREDICTION_PAIR
-
-
-class CellFacts(NamedTuple):
-    """What the analysis needs to know of one cell's scenario."""
-
-    values: dict[str, Any]
-    benefit_sign: int
-    same_effect_for_all: bool
-    covariates: tuple[str, ...]
-    predictions: tuple[str, ...]
+from twostep.identity import PREDICTION_PAIR, RELEASED_FIELDS, field_column
+from twostep.resolved import Resolved
+from twostep.result import FIELDS, FLAGS
 
 
 @dataclass(frozen=True)
@@ -33,7 +24,7 @@ class Results:
     plan: Plan
     status: Status
     table: pd.DataFrame
-    facts: dict[str, CellFacts]
+    scenarios: dict[str, Scenario]
     """By each cell's digest."""
     versions: dict[str, str]
     origin: str
@@ -51,18 +42,25 @@ class Results:
         except ScenarioError:
             return self.plan.scenario(self.plan.panels[0].cells[0])
 
+    @property
+    def base(self) -> Resolved:
+        return self.scenario.resolved
+
     @cached_property
-    def cell_facts(self) -> list[CellFacts]:
-        """For every cell of every panel, in the order of the table."""
-        return [self.facts[cell.digest] for panel in self.plan.panels for cell in panel.cells]
+    def cells(self) -> list[Resolved]:
+        """Every cell of every panel, in the order of the table."""
+        return [self.resolved(cell) for panel in self.plan.panels for cell in panel.cells]
+
+    def resolved(self, cell: Cell) -> Resolved:
+        return self.scenarios[cell.digest].resolved
 
     @cached_property
     def outcome(self) -> str:
         """What the expected outcome is called."""
-        if "world.outcome" in self.swept_keys:
+        if len({cell.world.outcome for cell in self.cells} | {self.base.world.outcome}) > 1:
             return "outcome"
-        world = self.scenario.world_model()
-        return f"chance of {world.outcome}" if is_yes_or_no(world, world.outcome) else world.outcome
+        world = self.base.world
+        return f"chance of {world.outcome}" if world.outcome in world.yes_or_no else world.outcome
 
     @cached_property
     def words(self) -> dict[str, str]:
@@ -71,34 +69,41 @@ class Results:
 
     def values(self, panel: Panel, key: str) -> list[Any]:
         """What `key` is in each of the panel's cells."""
-        return [self.facts[cell.digest].values.get(key) for cell in panel.cells]
+        return [self.scenarios[cell.digest].values(complete=True).get(key) for cell in panel.cells]
 
     def effects_differ(self, panel: Panel) -> bool:
         """Whether the treatment can do more for one of the panel's patients than for another."""
-        return not all(self.facts[cell.digest].same_effect_for_all for cell in panel.cells)
+        return not all(self.resolved(cell).world.same_effect_for_all for cell in panel.cells)
 
 
 def tabulate(ledger: Ledger) -> Results:
     """From a ledger that was read with all metrics."""
     plan = ledger.plan
-    facts = {cell.digest: _facts(plan.scenario(cell)) for _, cell in plan.distinct_cells}
-    keys = _swept_keys(plan)
+    scenarios = {cell.digest: plan.scenario(cell) for _, cell in plan.distinct_cells}
+    cells = [scenario.resolved for scenario in scenarios.values()]
+    keys, covariates = _swept_keys(plan), _union([cell.world.columns for cell in cells])
+    later = {name: field_column(name, covariates) for name in FIELDS if name not in RELEASED_FIELDS}
     labels, outcomes, metrics = [], [], []
     for panel in plan.panels:
         for number, cell in enumerate(panel.cells):
-            where = (plan.name, panel.name, number, *map(facts[cell.digest].values.get, keys))
+            values = scenarios[cell.digest].values(complete=True)
+            where = (plan.name, panel.name, number, *map(values.get, keys))
+            own = scenarios[cell.digest].resolved.world.columns
+            # Here a field may have kept a name that is a covariate's in another cell.
+            moved = {name: to for name, to in later.items() if name != to and name not in own}
             for patient in range(plan.patient_count):
                 state, run = ledger.lookup(plan.key(cell, patient))
                 labels.append((*where, patient, state))
                 outcomes.append((run.run_id, run.tags.get(ERROR_TAG)) if run else (None, None))
-                metrics.append(run.metrics if run and state == "done" else {})
+                row = run.metrics if run and state == "done" else {}
+                metrics.append({moved.get(k, k): v for k, v in row.items()} if moved else row)
 
-    seen = [
-        *_union([each.covariates for each in facts.values()]),
-        *_union([each.predictions for each in facts.values()]),
-    ]
-    others = [name for name in FIELDS if name not in ("x", "prediction")]
-    numbers = pd.DataFrame(metrics, columns=[*seen, *others], dtype=float)
+    aware = {cell.predictor.treatment_aware for cell in cells}
+    predictions = _union([PREDICTION_PAIR if is_aware else ("prediction",) for is_aware in aware])
+    # A field that came later has a column only in the sweeps that give it.
+    given = [name for name in later.values() if any(name in each for each in metrics)]
+    columns = [*covariates, *predictions, *RELEASED_FIELDS[2:], *given]
+    numbers = pd.DataFrame(metrics, columns=columns, dtype=float)
     table = pd.concat(
         [
             pd.DataFrame(labels, columns=["sweep", "panel", "cell", *keys, "patient", "status"]),
@@ -107,18 +112,7 @@ def tabulate(ledger: Ledger) -> Results:
         ],
         axis=1,
     )
-    return Results(plan, ledger.status(), table, facts, ledger.versions, ledger.origin)
-
-
-def _facts(scenario: Scenario) -> CellFacts:
-    world = scenario.world_model()
-    return CellFacts(
-        scenario.values(complete=True),
-        scenario.benefit_sign,
-        world.same_effect_for_all,
-        world.columns,
-        PREDICTION_PAIR if world.treatment_aware else ("prediction",),
-    )
+    return Results(plan, ledger.status(), table, scenarios, ledger.versions, ledger.origin)
 
 
 def _union(groups: list[tuple[str, ...]]) -> list[str]:

@@ -7,6 +7,7 @@ from typing import Any
 
 from tracking.analysis.table import Results
 from tracking.plan import Panel
+from twostep.description import listing as listing
 
 
 def capitalised(text: str) -> str:
@@ -68,14 +69,6 @@ def true_key(key: str) -> str | None:
         case ["agent", name, "mean"] if name != "equations":
             return f"world.{name}"
     return None
-
-
-def listing(items: Iterable[str], most: int = 6) -> str:
-    """a, b and c."""
-    words = list(items)
-    if len(words) > most:
-        words = [*words[:most], f"{len(words) - most:,} more"]
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def stretches(labels: Iterable[str], hits: Iterable[bool]) -> list[str]:

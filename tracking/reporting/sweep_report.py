@@ -122,7 +122,7 @@ def write_report(results: Results, out: Path | None = None) -> Report:
 
 
 def _setting(results: Results) -> Section:
-    lines = opening_lines(results.scenario)
+    lines = opening_lines(results.base)
     lines["Agent"] += f" {_BAYESIAN}"
     values = results.scenario.values()
     truths = {key: values.get(true_key(key) or "") for key in results.words}

@@ -7,9 +7,9 @@ from typing import Any
 
 from tracking.plan import Cell, Panel, Plan, with_defaults
 from twostep.errors import InputError
+from twostep.identity import FORMATS
 
-FORMAT_VERSION = 1
-_WITH_LATER_KEYS = "1.1"  # the same layout; it makes a release that lacks those keys refuse
+FORMAT_VERSION = 1  # of the layout; `Plan.format` also tells which keys a reader must know
 FORMAT_TAG = "twostep.format_version"
 PLAN_TAG = "twostep.plan"
 """Names the current plan's parts. It is written after them, which makes a change atomic."""
@@ -44,16 +44,15 @@ def plan_to_tags(plan: Plan) -> tuple[str, dict[str, str]]:
         f"{PLAN_TAG}.{identity}.{number}": text[start : start + _PART_LENGTH]
         for number, start in enumerate(range(0, len(text), _PART_LENGTH))
     }
-    version = _WITH_LATER_KEYS if plan.has_later_keys else str(FORMAT_VERSION)
-    return f"{identity}.{len(parts)}", parts | {FORMAT_TAG: version}
+    return f"{identity}.{len(parts)}", parts | {FORMAT_TAG: plan.format}
 
 
 def check_format(name: str, tags: Mapping[str, str]) -> None:
     version = tags.get(FORMAT_TAG, str(FORMAT_VERSION))
-    if version not in (str(FORMAT_VERSION), _WITH_LATER_KEYS):
+    if version not in FORMATS:
         raise InputError(
             f"The sweep {name!r} is stored in format {version}, and this release of twostep reads "
-            f"formats {FORMAT_VERSION} and {_WITH_LATER_KEYS}. Upgrade twostep."
+            f"formats {', '.join(FORMATS)}. Upgrade twostep."
         )
 
 

@@ -18,6 +18,7 @@ from tracking.records import (
 )
 from tracking.store.mlflow_api import Metric, Param, RunTag
 from tracking.store.summary_run import LONGEST_TAG, NOTE_TAG, SummaryRun, code_block
+from twostep.decision_rule import benefit_sign
 
 _LONGEST_NAME = 250
 _LONGEST_PARAM = 6000
@@ -45,8 +46,7 @@ def run_content(task: TaskRun) -> RunContent:
         tags[EFFORT_TAG] = str(task.effort)
     if task.tries > 1:
         tags["twostep.tries"] = str(task.tries)
-    effect = task.metrics.get("support_effect", 0)
-    if effect > 0 if task.params.get("world.better") == "lower" else effect < 0:
+    if benefit_sign(task.params.get("world.better")) * task.metrics.get("support_effect", 0) < 0:
         tags[HARMED_TAG] = "true"
     if failure := task.failure:
         # Half a command would repeat something else.

@@ -1,15 +1,14 @@
 """Ways to compute the agent's posterior. What is said here needs none of them imported."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from twostep.engines import limits
+from twostep.engines.interface import Engine
 from twostep.errors import Problem, ScenarioError
-
-if TYPE_CHECKING:
-    from twostep.engines.interface import Engine
-    from twostep.scenario import Scenario
+from twostep.resolved import Resolved
+from twostep.settings import EngineName
 
 
 class Traits(NamedTuple):
@@ -17,10 +16,10 @@ class Traits(NamedTuple):
 
     module: str
     """Under this package. It has the function of `interface.Engine`."""
-    refuses: Callable[["Scenario"], Iterator[tuple[str, str]]] = lambda _: iter(())
+    refuses: Callable[[Resolved], Iterator[tuple[str, str]]] = lambda _: iter(())
     """Each key that it cannot serve, with what the engine takes instead."""
-    warm_up: Callable[[Mapping[str, Any]], dict[str, Any]] = limits.tiny_linear_problem
-    """From a scenario's values, those of a quick one that imports and compiles the same."""
+    warm_up: Callable[[Resolved], dict[str, Any]] = limits.tiny_linear_problem
+    """The keys of a quick scenario that imports and compiles the same."""
     needs_reduced_plate: bool = True
     """It serves only the linear world with least squares on the covariates."""
     light: bool = False
@@ -28,7 +27,7 @@ class Traits(NamedTuple):
     deterministic: bool = False
 
 
-ENGINES = {
+ENGINES: dict[EngineName, Traits] = {
     "nuts": Traits("linear.nuts"),
     "exact": Traits("linear.exact", light=True, deterministic=True),
     "paper": Traits("linear.paper", limits.of_paper),
@@ -39,33 +38,29 @@ ENGINES = {
 }
 
 
-def serving(*, has_reduced_plate: bool) -> list[str]:
-    return [name for name, it in ENGINES.items() if has_reduced_plate or not it.needs_reduced_plate]
+def serving(scenario: Resolved) -> list[EngineName]:
+    reduces = scenario.reduced_plate is not None
+    return [name for name, it in ENGINES.items() if reduces or not it.needs_reduced_plate]
 
 
-def default_engine(*, has_reduced_plate: bool) -> str:
-    return serving(has_reduced_plate=has_reduced_plate)[0]
-
-
-def is_light(engine: str | None) -> bool:
+def is_light(engine: EngineName | None) -> bool:
     """For a stated `inference.engine`. None is a default engine, and no default is light."""
     return engine is not None and ENGINES[engine].light
 
 
-def warm_up_values(values: Mapping[str, Any]) -> dict[str, Any]:
+def warm_up_values(scenario: Resolved) -> dict[str, Any]:
     """A quick scenario to run first. Scenarios for which it is equal share compiled code."""
-    return ENGINES[values["inference.engine"]].warm_up(values)
+    return ENGINES[scenario.inference.engine].warm_up(scenario)
 
 
-def deterministic_engine(scenario: "Scenario") -> str | None:
+def deterministic_engine(scenario: Resolved) -> str | None:
     """An engine without Monte Carlo error that serves this scenario, if there is one."""
-    names = serving(has_reduced_plate=scenario.has_reduced_plate)
-    return next((name for name in names if ENGINES[name].deterministic), None)
+    return next((name for name in serving(scenario) if ENGINES[name].deterministic), None)
 
 
-def refusals(scenario: "Scenario") -> list[Problem]:
+def refusals(scenario: Resolved) -> list[Problem]:
     """Why the scenario's engine cannot serve it; empty when it can."""
-    name, able = scenario.inference.engine, serving(has_reduced_plate=scenario.has_reduced_plate)
+    name, able = scenario.inference.engine, serving(scenario)
     if name not in able:
         message = (
             f"the {name} engine serves only the linear world with least squares on its "
@@ -80,7 +75,7 @@ def refusals(scenario: "Scenario") -> list[Problem]:
     ]
 
 
-def engine_for(scenario: "Scenario") -> "Engine":
+def engine_for(scenario: Resolved) -> Engine:
     """The scenario's engine, or a ScenarioError that says why it cannot serve."""
     if problems := refusals(scenario):
         raise ScenarioError(problems)

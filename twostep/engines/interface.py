@@ -8,8 +8,7 @@ import numpy as np
 
 from twostep.arrays import Array
 from twostep.observations import Observations
-from twostep.scenario import Scenario
-from twostep.worlds.linear.historical_model import Parameters
+from twostep.resolved import Resolved
 
 
 class Diagnostics(NamedTuple):
@@ -40,7 +39,7 @@ class Update:
     effect: EffectSummary
     converged: bool
     attempts: int
-    draw: Callable[[], Parameters | dict[str, Array]]
+    draw: Callable[[], dict[str, Array]]
     """Joint draws shaped (chain, draw, ...). A function, because a sweep never needs them."""
     diagnostics: Diagnostics | None = None
     disagrees_with_exact: bool | None = None
@@ -52,6 +51,6 @@ class Engine(Protocol):
     """Each engine is a module with this function."""
 
     def update(
-        self, scenario: Scenario, seen: Observations, rng: np.random.Generator, effort: int
+        self, scenario: Resolved, seen: Observations, rng: np.random.Generator, effort: int
     ) -> Update:
         """`effort` above 0 asks for more work than the scenario's settings do."""

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from tracking.reporting.plots.style import FLAG, INK, WITH, WITHOUT, new_figure, paper_style, save
 from twostep import Scenario
 from twostep.errors import InputError
-from twostep.worlds.interface import WorldModel
+from twostep.worlds.equations.account import Account
 
 _MOST_POINTS = 1500
 
@@ -25,12 +25,13 @@ def check_figure_path(path: Path) -> None:
 def plot_belief(scenario: Scenario, belief: Any, path: Path) -> None:
     """The CATE against the threshold, and two beliefs together, from `twostep.posterior`."""
     check_figure_path(path)
-    world, x = scenario.world_model(), belief.constant_data["x"].values[0]
+    account, rule = scenario.resolved.account, scenario.resolved.rule
+    world, agent, x = account.world, account.agent, belief.constant_data["x"].values[0]
     before, after = (
         {name: values.values for name, values in group.data_vars.items()}
         for group in (belief.prior, belief.posterior)
     )
-    pair = _most_entangled(world, after)
+    pair = _most_entangled(account, after)
     with paper_style():
         figure = new_figure(9.5, 4.2)
         cate, *joint = figure.subplots(1, 2 if pair else 1, squeeze=False)[0]
@@ -39,12 +40,12 @@ def plot_belief(scenario: Scenario, belief: Any, path: Path) -> None:
             (before, "Before support", WITHOUT, "s"),
             (after, "After support", WITH, "o"),
         ):
-            believed = world.believed_cate(draws, x).ravel()
+            believed = agent.believed_cate(draws, x, rule.doses).ravel()
             if np.ptp(believed) > 1e-9 * np.abs(believed).max():
                 # A histogram, because a kernel density smears two narrow modes into one.
                 shape = {"bins": 70, "stat": "density", "element": "step", "alpha": 0.4}
                 sns.histplot(x=believed, color=colour, ax=cate, **shape)
-            mean = world.prior_cate(x)[0] if draws is before else believed.mean()
+            mean = agent.prior_cate(x, rule.doses)[0] if draws is before else believed.mean()
             cate.axvline(mean, color=colour, lw=0.9)
             if pair:
                 step = -(-len(believed) // _MOST_POINTS)
@@ -52,15 +53,17 @@ def plot_belief(scenario: Scenario, belief: Any, path: Path) -> None:
                 look = {"color": colour, "marker": marker, "s": 7, "lw": 0, "alpha": 0.4}
                 sns.scatterplot(x=across, y=up, ax=joint[0], rasterized=True, **look)
             legend[label] = Line2D([], [], color=colour, marker=marker)
-        legend["True CATE"] = cate.axvline(world.true_effect(x).cate, color=INK, ls="--", lw=1)
-        threshold = scenario.benefit_sign * scenario.decision.threshold
+        legend["True CATE"] = cate.axvline(
+            world.true_effect(x, rule.doses).cate, color=INK, ls="--", lw=1
+        )
+        threshold = rule.sign * rule.threshold
         legend["Threshold"] = cate.axvline(threshold, color=INK, ls=":", lw=1.2)
         cate.set(
             xlabel=f"Believed effect on {world.outcome} (CATE; lines mark means)",
             ylabel="Density",
         )
         if pair:
-            across_label, up_label = (_label(world, name) for name in pair)
+            across_label, up_label = (_label(account, name) for name in pair)
             joint[0].set(xlabel=across_label, ylabel=up_label)
             if world.truth.keys() >= set(pair):
                 truth = (world.truth[name] for name in pair)
@@ -71,9 +74,9 @@ def plot_belief(scenario: Scenario, belief: Any, path: Path) -> None:
         save(figure, path)
 
 
-def _most_entangled(world: WorldModel, draws: dict[str, Any]) -> tuple[str, str] | None:
+def _most_entangled(account: Account, draws: dict[str, Any]) -> tuple[str, str] | None:
     """The two beliefs that the prediction ties together most, in the order of the equations."""
-    names = [belief.name for belief in world.beliefs() if draws[belief.name].ndim == 2]
+    names = [belief.name for belief in account.beliefs() if draws[belief.name].ndim == 2]
     if len(names) < 2:
         return None
     with np.errstate(all="ignore"):
@@ -83,6 +86,6 @@ def _most_entangled(world: WorldModel, draws: dict[str, Any]) -> tuple[str, str]
     return names[rows[strongest]], names[columns[strongest]]
 
 
-def _label(world: WorldModel, name: str) -> str:
-    words = world.parameter_words(name)
+def _label(account: Account, name: str) -> str:
+    words = account.parameter_words(name)
     return name if words == name else f"{words.capitalize()} ({name})"

@@ -65,8 +65,8 @@ def mark_doubts(ax: Axes, cells: pd.DataFrame) -> None:
 def _label(results: Results, quantity: str) -> str:
     if quantity == "cate":
         return "Believed effect of treatment\n(CATE), mean ± 1 sd"
-    signs = {facts.benefit_sign for facts in results.facts.values()}
-    better = "" if len(signs) > 1 else f"\n({'higher' if 1 in signs else 'lower'} is better)"
+    ways = {cell.rule.better for cell in results.cells}
+    better = "" if len(ways) > 1 else f"\n({ways.pop()} is better)"
     return wrapped(f"Expected {results.outcome}", 32, 2) + f"{better},\nmean and middle half"
 
 

@@ -30,12 +30,12 @@ class HarmMap:
 
 def figure_data(results: Results, summary: pd.DataFrame) -> pd.DataFrame:
     """The summary, with a line and a band for each quantity and arm, as in `cate_with_low`."""
-    facts = results.cell_facts
     is_close = (summary["cate_mean"] - summary["cate_true"]).abs() <= summary["cate_sd"]
     added = {
         "incomplete": summary["failed"] + summary["pending"] + summary["undefined"],
-        "threshold": [each.benefit_sign * each.values["decision.threshold"] for each in facts],
-        "within_one_sd": is_close & np.array([each.same_effect_for_all for each in facts]),
+        "threshold": [each.rule.sign * each.rule.threshold for each in results.cells],
+        "within_one_sd": is_close
+        & np.array([each.world.same_effect_for_all for each in results.cells]),
     }
     cells = results.table.groupby(["panel", "cell"], sort=False)
     for arm, belief in (("without", "prior_cate"), ("with", "cate")):

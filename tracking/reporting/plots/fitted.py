@@ -25,7 +25,7 @@ _TABLE_LOOK |= {"errorbar": ("se", 1.96), "label": "The table (whiskers: 95% int
 
 def plot_fitted_world(scenario: Scenario, variables: Sequence[Variable], path: Path) -> None:
     """Each variable's distribution; then the treatment and the outcome along what precedes them."""
-    world = scenario.world_model()
+    world = scenario.resolved.world
     drawn: dict[str, Any] = world.graph.draw(world.truth, (_DRAWS,), np.random.default_rng(0))
     *covariates, treatment, outcome = variables
     pairs = [(cause, treatment) for cause in covariates]

@@ -7,7 +7,7 @@ import numpy as np
 from twostep.arrays import Array, Tensor
 from twostep.errors import InputError
 from twostep.observations import Observations
-from twostep.scenario import Scenario
+from twostep.resolved import Resolved
 from twostep.worlds.linear.beliefs import Beliefs
 
 _LEAST_NOISE = 1e-12  # keeps the likelihood proper when nothing else is uncertain
@@ -79,10 +79,10 @@ class Evidence(NamedTuple):
     prediction: Tensor
 
 
-def condense(scenario: Scenario, beliefs: Beliefs, seen: Observations) -> tuple[Layout, Evidence]:
+def condense(scenario: Resolved, beliefs: Beliefs, seen: Observations) -> tuple[Layout, Evidence]:
     mean, sd = beliefs
     k, n = seen.x.shape[1], scenario.predictor.n
-    noise = max(scenario.inference.prediction_noise, _LEAST_NOISE)
+    noise = max(scenario.agent.prediction_noise, _LEAST_NOISE)
     intercept = scenario.predictor.intercept
     x, ones, prediction = seen.x, np.ones(1), seen.prediction
     if len(x) > 1:

@@ -16,7 +16,7 @@ from twostep.engines.linear.restoration import restore
 from twostep.engines.linear.rounding import coarsened
 from twostep.engines.linear.standard_space import TABLE_REACH, StandardSpace
 from twostep.observations import Observations
-from twostep.scenario import Scenario
+from twostep.resolved import Resolved
 from twostep.settings import Inference
 from twostep.worlds.linear.beliefs import Beliefs, prior_beliefs
 from twostep.worlds.linear.historical_model import Parameters
@@ -56,9 +56,9 @@ class _Integral(NamedTuple):
 
 
 def update(
-    scenario: Scenario, seen: Observations, rng: np.random.Generator, effort: int = 0
+    scenario: Resolved, seen: Observations, rng: np.random.Generator, effort: int = 0
 ) -> Update:
-    beliefs = prior_beliefs(scenario)
+    beliefs = prior_beliefs(scenario.agent)
     space = StandardSpace(*condense(scenario, beliefs, seen))
     return solve(space, scan_effect(space), beliefs, scenario.inference, rng, BUDGET * 4**effort)
 
@@ -90,7 +90,7 @@ def solve(
     )
     shape = (settings.chains, settings.draws)
     draw = partial(_draw, space, beliefs, integral, shape, attempts, rng)
-    return Update(effect, integral.resolved and space.proper, attempts, draw)
+    return Update(effect, integral.resolved and space.proper, attempts, lambda: draw()._asdict())
 
 
 def _integrate(space: StandardSpace, scan: Scan, level: Level) -> _Integral:

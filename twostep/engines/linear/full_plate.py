@@ -16,20 +16,20 @@ from twostep.engines.linear.libraries import pm, pt
 from twostep.engines.linear.sampling import compile_once, diagnose, sample, summarise, until_healthy
 from twostep.errors import InputError
 from twostep.observations import Observations
-from twostep.scenario import Scenario
-from twostep.settings import PARAMETERS, PER_COVARIATE, SIGMAS, Inference
+from twostep.resolved import Resolved
+from twostep.settings import Inference
 from twostep.worlds.linear.beliefs import prior_beliefs
-from twostep.worlds.linear.historical_model import Parameters
+from twostep.worlds.linear.historical_model import PARAMETERS, PER_COVARIATE, SIGMAS, Parameters
 
 _ROW_BLOCK = 32  # rows are padded to a multiple of this, so that nearby n compile once
 
 
 def update(
-    scenario: Scenario, seen: Observations, rng: np.random.Generator, effort: int = 0
+    scenario: Resolved, seen: Observations, rng: np.random.Generator, effort: int = 0
 ) -> Update:
     if len(seen.x) > 1:
         raise InputError("The full-plate engine takes one patient. Use nuts or exact for several.")
-    beliefs, predictor = prior_beliefs(scenario), scenario.predictor
+    beliefs, predictor = prior_beliefs(scenario.agent), scenario.predictor
     sizes = [mean.size for mean in beliefs.mean]
     rows = -(-predictor.n // _ROW_BLOCK) * _ROW_BLOCK
     data = {
@@ -37,7 +37,7 @@ def update(
         "sd": np.hstack(beliefs.sd),
         "x": seen.x[0],
         "prediction": np.array(seen.prediction[0]),
-        "noise": np.array(max(scenario.inference.prediction_noise, 1e-8)),
+        "noise": np.array(max(scenario.agent.prediction_noise, 1e-8)),
         "in_use": (np.arange(rows) < predictor.n).astype(float),
         "averaging": (np.arange(rows) < predictor.n) * predictor.intercept / predictor.n,
     }
@@ -116,4 +116,4 @@ def _attempt(
     diagnostics = diagnose(draws["standardised"], divergences)
     parameters = _split(draws["parameters"], sizes)
     effect = summarise(parameters.effect[..., None])
-    return Update(effect, diagnostics.healthy, 1, lambda: parameters, diagnostics)
+    return Update(effect, diagnostics.healthy, 1, parameters._asdict, diagnostics)

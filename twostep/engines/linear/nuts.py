@@ -19,7 +19,7 @@ from twostep.engines.linear.restoration import restore
 from twostep.engines.linear.sampling import compile_once, diagnose, sample, summarise, until_healthy
 from twostep.engines.linear.standard_space import StandardSpace
 from twostep.observations import Observations
-from twostep.scenario import Scenario
+from twostep.resolved import Resolved
 from twostep.settings import Inference
 from twostep.worlds.linear.beliefs import Beliefs, prior_beliefs
 
@@ -27,9 +27,9 @@ _QUICK_BUDGET = 4e6  # keeps the usual cross-check cheaper than the sampling tha
 
 
 def update(
-    scenario: Scenario, seen: Observations, rng: np.random.Generator, effort: int = 0
+    scenario: Resolved, seen: Observations, rng: np.random.Generator, effort: int = 0
 ) -> Update:
-    beliefs = prior_beliefs(scenario)
+    beliefs = prior_beliefs(scenario.agent)
     space = StandardSpace(*condense(scenario, beliefs, seen))
     scan = scan_effect(space)
     solve = cache(partial(exact.solve, space, scan, beliefs, scenario.inference, rng))
@@ -85,7 +85,7 @@ def _attempt(
             space.effect(points[..., 0]),
             nuisance_at(layout, evidence, points[..., 1:]),
             rng,
-        ),
+        )._asdict(),
         diagnostics=diagnostics,
     )
 

@@ -18,22 +18,22 @@ from twostep.engines.linear.cross_check import checked_against
 from twostep.engines.linear.libraries import pm
 from twostep.engines.linear.sampling import diagnose, summarise, until_healthy
 from twostep.observations import Observations
-from twostep.scenario import Scenario
-from twostep.settings import PARAMETERS, SIGMAS, Inference
+from twostep.resolved import Resolved
+from twostep.settings import Inference
 from twostep.worlds.linear.beliefs import Beliefs, prior_beliefs
-from twostep.worlds.linear.historical_model import Parameters
+from twostep.worlds.linear.historical_model import PARAMETERS, SIGMAS, Parameters
 
 
 def update(
-    scenario: Scenario, seen: Observations, rng: np.random.Generator, effort: int = 0
+    scenario: Resolved, seen: Observations, rng: np.random.Generator, effort: int = 0
 ) -> Update:
-    beliefs = prior_beliefs(scenario)
+    beliefs = prior_beliefs(scenario.agent)
     attempt = partial(_attempt, _build_model(scenario, beliefs, seen), beliefs, rng)
     sampled = until_healthy(attempt, scenario.inference, effort)
     return checked_against(exact.update(scenario, seen, rng), sampled)
 
 
-def _build_model(scenario: Scenario, beliefs: Beliefs, seen: Observations) -> Any:
+def _build_model(scenario: Resolved, beliefs: Beliefs, seen: Observations) -> Any:
     n, x = scenario.predictor.n, seen.x[:, 0]
     with pm.Model() as model:
         p = Parameters(*map(_prior, PARAMETERS, beliefs.mean, beliefs.sd))
@@ -51,7 +51,7 @@ def _build_model(scenario: Scenario, beliefs: Beliefs, seen: Observations) -> An
         s1_to_s3 = n * p.mu_x**2 + 2 * p.mu_x * p.sigma_x * s_x + p.sigma_x**2 * s7
         slope = p.x_to_y + p.x_to_a * p.effect + (s4 + s5 + s6) / s1_to_s3
         pm.Normal("x", p.mu_x, p.sigma_x, observed=x)
-        noise = scenario.inference.prediction_noise
+        noise = scenario.agent.prediction_noise
         pm.Normal("prediction", slope * x, noise, observed=seen.prediction)
     return model
 
@@ -98,4 +98,4 @@ def _attempt(
         )
     )
     effect = summarise(parameters.effect[..., None])
-    return Update(effect, diagnostics.healthy, 1, lambda: parameters, diagnostics)
+    return Update(effect, diagnostics.healthy, 1, parameters._asdict, diagnostics)

@@ -6,14 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from twostep.arrays import Array, Tensor
-from twostep.decision_rule import dose_gap
+from twostep.engines.linear.fitted_models import plate_of
 from twostep.engines.linear.libraries import pm, pt
 from twostep.observations import observe
 from twostep.scenario import Scenario
-from twostep.settings import PARAMETERS, SIGMAS
 from twostep.worlds.linear.beliefs import prior_beliefs
-from twostep.worlds.linear.historical_model import Parameters
-from twostep.worlds.linear.reduced_plate import require_reduced_plate
+from twostep.worlds.linear.historical_model import PARAMETERS, SIGMAS, Parameters
 
 
 def pymc_model(
@@ -51,17 +49,17 @@ def pymc_model(
     ['x', 'prediction']
     """
     scenario = scenario or Scenario()
-    require_reduced_plate(scenario, "pymc_model")
-    seen, beliefs = observe(scenario, x, prediction, seed, patient), prior_beliefs(scenario)
-    (patients, k), n = seen.x.shape, scenario.predictor.n
+    plate, resolved = plate_of(scenario, "pymc_model"), scenario.resolved
+    seen, beliefs = observe(resolved, x, prediction, seed, patient), prior_beliefs(resolved.agent)
+    (patients, k), n = seen.x.shape, plate.n
     with pm.Model(coords={"covariate": range(1, k + 1), "patient": range(patients)}) as model:
         p = Parameters(*map(_prior, PARAMETERS, beliefs.mean, beliefs.sd))
-        pm.Deterministic("cate", dose_gap(scenario.decision) * pt.as_tensor(p.effect))
+        pm.Deterministic("cate", resolved.effect_unit * pt.as_tensor(p.effect))
         pm.Normal("x", p.mu_x, p.sigma_x, observed=seen.x, dims=("patient", "covariate"))
 
         x_mean = p.mu_x + p.sigma_x * pm.Normal("s", 0, np.sqrt(n), dims="covariate") / n
         scatter = _wishart(n - 1, k) * pt.outer(p.sigma_x, p.sigma_x)
-        if scenario.predictor.intercept:
+        if plate.intercept:
             reach, new = 1.0, seen.x - x_mean
             leverage = 1 / n + new @ _solve(scatter, new.T, k)
         else:
@@ -69,7 +67,7 @@ def pymc_model(
             reach, leverage = n * x_mean @ solved, seen.x @ solved
         constant = p.baseline + p.mu_y + p.effect * p.mu_a
         mean = reach * constant + pt.dot(seen.x, p.x_to_y + p.effect * p.x_to_a)
-        noise = scenario.inference.prediction_noise**2 * np.eye(patients)
+        noise = resolved.agent.prediction_noise**2 * np.eye(patients)
         covariance = leverage * ((p.effect * p.sigma_a) ** 2 + p.sigma_y**2) + noise
         observed = {"observed": seen.prediction, "dims": "patient"}
         if patients == 1:

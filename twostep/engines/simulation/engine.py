@@ -11,7 +11,7 @@ from twostep.engines.simulation.rounds import Rounds
 from twostep.engines.simulation.simulator import Simulator
 from twostep.errors import InputError
 from twostep.observations import Observations
-from twostep.scenario import Scenario
+from twostep.resolved import Resolved
 from twostep.training import quiet_single_threads
 from twostep.worlds.equations.priors import draw_scores, is_allowed, prior_points
 
@@ -27,7 +27,7 @@ _MOST_ROUNDS = 16
 
 
 def update(
-    scenario: Scenario, seen: Observations, rng: np.random.Generator, effort: int = 0
+    scenario: Resolved, seen: Observations, rng: np.random.Generator, effort: int = 0
 ) -> Update:
     if len(seen.prediction) > MAX_PREDICTIONS:
         raise InputError(
@@ -101,11 +101,11 @@ def _certain_effect(simulator: Simulator, rng: np.random.Generator) -> EffectSum
 
 
 def _prior_effect(simulator: Simulator) -> EffectSummary:
-    world = simulator.world
-    mean, sd = world.prior_cate(simulator.x)
+    scenario = simulator.scenario
+    mean, sd = scenario.agent.prior_cate(simulator.x, scenario.rule.doses)
     p_negative = float((simulator.effect(prior_points(simulator.mind)) < 0).mean())
-    sd /= abs(world.effect_unit)
-    return EffectSummary(mean / world.effect_unit, sd, sd, p_negative)
+    sd /= abs(scenario.effect_unit)
+    return EffectSummary(mean / scenario.effect_unit, sd, sd, p_negative)
 
 
 def _draw(
@@ -122,4 +122,4 @@ def _draw(
             scores = rounds.posterior_scores(count)
         else:
             scores = draw_scores(simulator.mind, count, rng)
-    return simulator.world.named_draws(scores, shape)
+    return simulator.scenario.agent.named_draws(scores, shape)

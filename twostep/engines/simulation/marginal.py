@@ -11,9 +11,9 @@ import numpy as np
 
 from twostep.arrays import Tensor
 from twostep.predictors.interface import Outcomes
+from twostep.resolved import Resolved
 from twostep.worlds.equations.distributions import DISTRIBUTIONS, EXACTLY
 from twostep.worlds.equations.expressions import degree
-from twostep.worlds.interface import WorldModel
 
 _MOST_CASES = 6
 # Three points with a normal's first five moments: enough for an outcome that is linear in it.
@@ -21,10 +21,13 @@ _NORMAL_POINTS = ((-np.sqrt(3), 1 / 6), (0.0, 2 / 3), (np.sqrt(3), 1 / 6))
 
 
 class Marginal:
-    def __init__(self, world: WorldModel) -> None:
-        graph, self._outcome = world.mind.graph, world.outcome
+    def __init__(self, scenario: Resolved) -> None:
+        world, graph = scenario.world, scenario.agent.graph
+        self._outcome = world.outcome
         self._graph = graph
-        seen = graph.ancestry(name for feature in world.features for name in feature.names)
+        seen = graph.ancestry(
+            name for feature in scenario.predictor.features for name in feature.names
+        )
         causes = graph.ancestry([world.outcome])
         self._cases: dict[str, int] = {}
         for name in reversed(causes[:-1]):

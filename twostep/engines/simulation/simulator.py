@@ -9,14 +9,11 @@ import numpy as np
 from twostep.arrays import Array
 from twostep.engines.limits import THREADS_VARIABLE
 from twostep.engines.simulation.marginal import Marginal
-from twostep.observations import MAX_EXPLICIT_ROWS, Observations
+from twostep.observations import Observations
 from twostep.predictors.interface import Law
-from twostep.scenario import Scenario
+from twostep.resolved import Resolved
 from twostep.training import draw_inputs, fit_and_predict, points_of, thread_pools
-from twostep.worlds.equations.integration import Conditional
 from twostep.worlds.equations.priors import is_allowed
-from twostep.worlds.linear.historical_model import Parameters
-from twostep.worlds.linear.reduced_plate import draw_fitted_models
 
 _CHUNK_ROWS = 2**15  # a chunk's arrays then stay in the processor's cache
 _MOST_CHUNK_SETS = 32
@@ -26,27 +23,31 @@ _MOST_RELATIVE_NOISE = 0.15  # beyond it, the noise on a probability is far from
 class Simulator:
     """A miss is a simulated prediction less the observed one, in logits where that suits."""
 
-    def __init__(self, scenario: Scenario, seen: Observations) -> None:
-        world, self._rows = scenario.world_model(), scenario.predictor.n
-        self._reduced = scenario.has_reduced_plate and self._rows > MAX_EXPLICIT_ROWS
-        self.world, self.mind, self.x = world, world.mind, seen.x[0]
+    def __init__(self, scenario: Resolved, seen: Observations) -> None:
+        agent, doses, estimator = scenario.agent, scenario.rule.doses, scenario.predictor.estimator
+        plate, self._rows = scenario.reduced_plate, scenario.predictor.n
+        self._reduced = plate if plate and plate.saves_time else None
+        self.scenario, self.mind, self.x = scenario, agent.mind, seen.x[0]
         self.dimension = len(self.mind.uncertain)
-        self._at = points_of(world, seen.x)
-        self._effect = Conditional.of(world, seen.x[0], believed=True)
-        self._patients = [Conditional.of(world, x, believed=True, outcome=False) for x in seen.x]
+        self._at = points_of(scenario, seen.x)
+        self._effect = agent.given(seen.x[0], doses)
+        self._patients = [agent.given(x, doses, outcome=False) for x in seen.x]
 
-        observed, noise = seen.prediction, world.values["inference.prediction_noise"]
+        observed, noise = seen.prediction, agent.prediction_noise
         self._margin = float(np.minimum(observed, 1 - observed).min())
-        self._probabilities = world.predictor.gives_probability
+        self._probabilities = estimator.gives_probability
         self._logits = self._probabilities and noise < _MOST_RELATIVE_NOISE * self._margin
         self._observed, sd = observed, np.full(len(observed), noise)
         if self._logits:
             self._observed, sd = _in_logits(observed, noise)
         self.noise = np.diag(np.maximum(sd, 1e-10 * (1e-3 + np.abs(self._observed))) ** 2)
         """The covariance of the noise that the agent assumes on the predictions."""
-        outcome, self._marginal = self.mind.graph.equations[world.outcome].distribution, None
-        if self._logits == self._probabilities and world.predictor.has_law(outcome, self._at):
-            self._marginal = Marginal(world)
+        outcome, self._marginal = (
+            self.mind.graph.equations[scenario.world.outcome].distribution,
+            None,
+        )
+        if self._logits == self._probabilities and estimator.has_law(outcome, self._at):
+            self._marginal = Marginal(scenario)
 
     def tune(self, scores: Array) -> None:
         """Suit the integration over hidden variables to these typical z-scores."""
@@ -56,7 +57,7 @@ class Simulator:
 
     def integration_error(self, effect_sd: float) -> float:
         of_density = sum(patient.density_error for patient in self._patients) * effect_sd
-        return float(np.hypot(self._effect.cate_error / self.world.effect_unit, of_density))
+        return float(np.hypot(self._effect.cate_error / self.scenario.effect_unit, of_density))
 
     def log_prior(self, scores: Array) -> Array:
         """The cut prior times p(x | parameters)."""
@@ -71,7 +72,7 @@ class Simulator:
     def effect(self, scores: Array) -> Array:
         """The first patient's CATE, in the world's `effect_unit`."""
         cate = self._effect.cate(self.mind.parameters(scores))
-        return np.broadcast_to(cate / self.world.effect_unit, len(scores))
+        return np.broadcast_to(cate / self.scenario.effect_unit, len(scores))
 
     def misses(self, scores: Array, rng: np.random.Generator) -> Law:
         """One training set for each row. Chunks have their own seeds, so threads change nothing."""
@@ -92,24 +93,25 @@ class Simulator:
         return Law(*map(np.concatenate, zip(*laws, strict=True)))
 
     def _chunk(self, scores: Array, rng: np.random.Generator) -> Law:
-        world, graph, sets, count = self.world, self.mind.graph, len(scores), len(self._at)
+        scenario, graph, sets, count = self.scenario, self.mind.graph, len(scores), len(self._at)
         law = Law(np.zeros((sets, count)), np.zeros((sets, count, count)), np.zeros(sets))
         if self._reduced:
-            draws = Parameters(**world.named_draws(scores, (sets,)))
-            models = draw_fitted_models(draws, self._rows, world.predictor.intercept, rng)
-            fitted = models.intercept[:, None] + models.slopes @ self._at.T
+            draws = scenario.agent.named_draws(scores, (sets,))
+            fitted = self._reduced.predictions(draws, self._at, rng)
             return law._replace(mean=fitted - self._observed)
-        rows, features = draw_inputs(world, graph, self.mind.parameters(scores), sets, rng)
+        rows, features = draw_inputs(scenario, graph, self.mind.parameters(scores), sets, rng)
         left = np.ones(sets, dtype=bool)
         with np.errstate(all="ignore"):
-            if self._marginal and world.outcome not in rows:
+            if self._marginal and scenario.world.outcome not in rows:
                 outcomes = self._marginal.outcomes(rows)
                 with suppress(np.linalg.LinAlgError):
-                    regular, law = world.predictor.law(features, outcomes, self._at, self._observed)
+                    regular, law = scenario.predictor.estimator.law(
+                        features, outcomes, self._at, self._observed
+                    )
                     left = ~(regular & np.isfinite(law.mean.sum(axis=1) + law.log_factor))
             if left.any():
                 rows = {name: v[left] if np.ndim(v) else v for name, v in rows.items()}
-                fitted = fit_and_predict(world, graph, rows, features[left], self._at, rng)
+                fitted = fit_and_predict(scenario, graph, rows, features[left], self._at, rng)
                 if self._logits:
                     fitted = _logit(np.clip(fitted, self._margin / 30, 1 - self._margin / 30))
                 law.mean[left], law.covariance[left], law.log_factor[left] = fitted, 0, 0

@@ -9,19 +9,17 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 from math import prod
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 
 from twostep.arrays import Array, Tensor
-from twostep.worlds.equations.conditioning import Conditioning, condition
+from twostep.worlds.equations.conditioning import Conditioning
 from twostep.worlds.equations.distributions import EXACTLY
 from twostep.worlds.equations.priors import even_normal_points
 
-if TYPE_CHECKING:
-    from twostep.worlds.interface import WorldModel
-
 Values = Mapping[str, Tensor]
+Doses = tuple[float, float]
 
 _MOST_COMBINATIONS = 64
 _BLOCK = 2**16  # parameter sets times nodes
@@ -34,7 +32,7 @@ class Conditional:
     plan: Conditioning
     x: dict[str, float]
     treatment: str
-    doses: tuple[float, float]
+    doses: Doses
     outcome: str | None
     """None when only the density of x is wanted."""
     count: int = 16
@@ -44,14 +42,6 @@ class Conditional:
     cate_error: float = 0.0
     density_error: float = 0.0
     """Of its logarithm. Both are measured by `tuned`."""
-
-    @classmethod
-    def of(cls, world: "WorldModel", x: Array, *, believed: bool, outcome: bool = True) -> Self:
-        graph = world.mind.graph if believed else world.graph
-        named = zip(world.covariates, x.tolist(), strict=True)
-        seen = {name: value for name, value in named if name in graph.equations}
-        plan = condition(graph, tuple(seen), world.mind.uncertain if believed else ())
-        return cls(plan, seen, world.treatment, world.doses, world.outcome if outcome else None)
 
     @property
     def is_informative(self) -> bool:

@@ -1,20 +1,41 @@
 """The agent's priors, cut to where its equations are defined."""
 
+from collections.abc import Mapping
 from functools import lru_cache
-from typing import TYPE_CHECKING
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy  # loads its subpackages on first use
 from numpy.typing import NDArray
 
 from twostep.arrays import Array
-
-if TYPE_CHECKING:
-    from twostep.worlds.interface import Mind
+from twostep.worlds.equations.graph import Graph
 
 _POINTS = 4096
 _BLOCK = 512
 _FARTHEST = 1000  # prior sds
+
+
+class Mind(NamedTuple):
+    """The agent's model: its graph, the parameters that it is sure of, and normal priors."""
+
+    graph: Graph
+    certain: dict[str, float]
+    uncertain: tuple[str, ...]
+    mean: Array
+    sd: Array
+
+    @classmethod
+    def of(cls, graph: Graph, mean: Mapping[str, float], sd: Mapping[str, float]) -> "Mind":
+        uncertain = tuple(name for name in mean if sd[name] > 0)
+        certain = {name: value for name, value in mean.items() if sd[name] == 0}
+        means, sds = (np.array([part[name] for name in uncertain]) for part in (mean, sd))
+        return cls(graph, certain, uncertain, means, sds)
+
+    def parameters(self, scores: Array) -> dict[str, Any]:
+        """Every parameter, as columns (draws, 1), at these prior z-scores (draws, uncertain)."""
+        values = (self.mean + self.sd * scores).T[..., None]
+        return self.certain | dict(zip(self.uncertain, values, strict=True))
 
 
 @lru_cache(maxsize=32)
@@ -27,7 +48,7 @@ def even_normal_points(dimension: int, count: int, variant: int = 0) -> Array:
     return np.stack([normal, -normal], axis=1).reshape(count, dimension)
 
 
-def is_allowed(mind: "Mind", scores: Array) -> NDArray[np.bool_]:
+def is_allowed(mind: Mind, scores: Array) -> NDArray[np.bool_]:
     """Which of these prior z-scores survive the cut."""
     block = _BLOCK if mind.graph.needs_probes else max(1, len(scores))
     parts = (scores[start : start + block] for start in range(0, max(1, len(scores)), block))
@@ -36,7 +57,7 @@ def is_allowed(mind: "Mind", scores: Array) -> NDArray[np.bool_]:
     )
 
 
-def prior_points(mind: "Mind") -> Array:
+def prior_points(mind: Mind) -> Array:
     """Z-scores that cover the cut prior evenly."""
     for count in (_POINTS, 16 * _POINTS):
         points = even_normal_points(len(mind.uncertain), count)
@@ -46,7 +67,7 @@ def prior_points(mind: "Mind") -> Array:
     return points[:_POINTS]
 
 
-def draw_scores(mind: "Mind", count: int, rng: np.random.Generator) -> Array:
+def draw_scores(mind: Mind, count: int, rng: np.random.Generator) -> Array:
     """Independent z-scores from the cut prior. The checks ensure that enough of it is left."""
     kept = np.zeros((0, len(mind.uncertain)))
     while len(kept) < count:
@@ -55,7 +76,7 @@ def draw_scores(mind: "Mind", count: int, rng: np.random.Generator) -> Array:
     return kept[:count]
 
 
-def valid_range(mind: "Mind", index: int) -> tuple[float, float]:
+def valid_range(mind: Mind, index: int) -> tuple[float, float]:
     """How far one parameter can move, with the others at their prior means."""
     ends = []
     for sign in (-1, 1):

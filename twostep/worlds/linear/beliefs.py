@@ -1,15 +1,12 @@
 """The agent's beliefs before support: priors on the paper's α_X, α_A, α_Y, N_E, N_b and N_d."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy  # loads scipy.special on first use
 
-from twostep.settings import PARAMETERS, SIGMAS
-from twostep.worlds.linear.historical_model import Parameters, parameters_from
-
-if TYPE_CHECKING:
-    from twostep.scenario import Scenario
+from twostep.worlds.equations.agent import Agent
+from twostep.worlds.linear.historical_model import PARAMETERS, SIGMAS, Parameters, parameters_from
 
 
 class Beliefs(NamedTuple):
@@ -19,17 +16,9 @@ class Beliefs(NamedTuple):
     sd: Parameters
 
 
-def prior_beliefs(scenario: "Scenario") -> Beliefs:
-    values = scenario.values()
-    return Beliefs(
-        *(
-            parameters_from(
-                {name: values[f"agent.{name}.{part}"] for name in PARAMETERS},
-                values["world.covariates"],
-            )
-            for part in Beliefs._fields
-        )
-    )
+def prior_beliefs(agent: Agent) -> Beliefs:
+    parts = zip(*(agent.priors[name] for name in PARAMETERS), strict=True)
+    return Beliefs(*(parameters_from(part, len(agent.world.covariates)) for part in parts))
 
 
 def draw_parameters(

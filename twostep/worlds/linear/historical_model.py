@@ -5,12 +5,12 @@ A = x_to_a·X + N(mu_a, sigma_a)
 Y = baseline + x_to_y·X + effect·A + N(mu_y, sigma_y)
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from twostep.arrays import Array
-from twostep.settings import PARAMETERS, PER_COVARIATE, Section
 
 
 class Parameters(NamedTuple):
@@ -28,6 +28,11 @@ class Parameters(NamedTuple):
     x_to_y: Array
 
 
+PARAMETERS = Parameters._fields
+PER_COVARIATE = ("mu_x", "sigma_x", "x_to_a", "x_to_y")
+SIGMAS = ("sigma_x", "sigma_a", "sigma_y")
+
+
 class Records(NamedTuple):
     """Patients' covariates, doses and outcomes."""
 
@@ -36,19 +41,14 @@ class Records(NamedTuple):
     y: Array
 
 
-def parameters_from(values: dict[str, object], covariates: int) -> Parameters:
-    """Parameters from plain numbers, with one number repeated for every covariate."""
+def parameters_from(values: Iterable[object], covariates: int) -> Parameters:
+    """From plain numbers in the order of PARAMETERS, with one repeated for every covariate."""
     return Parameters(
         *(
-            np.full(covariates if name in PER_COVARIATE else (), values[name], dtype=float)
-            for name in PARAMETERS
+            np.full(covariates if name in PER_COVARIATE else (), value, dtype=float)
+            for name, value in zip(PARAMETERS, values, strict=True)
         )
     )
-
-
-def true_parameters(world: Section) -> Parameters:
-    values = dict(world)
-    return parameters_from(values, values["covariates"])
 
 
 def draw_records(

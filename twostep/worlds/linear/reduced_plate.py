@@ -1,14 +1,16 @@
 """The plate reduction: draw the fitted model without drawing its training set."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from twostep.arrays import Array
 from twostep.errors import InputError
-from twostep.scenario import Scenario
-from twostep.worlds.linear.historical_model import Parameters, true_parameters
-from twostep.worlds.linear.prediction_model import FittedModel
+from twostep.worlds.linear.historical_model import Parameters, draw_records
+from twostep.worlds.linear.prediction_model import FittedModel, fit
+
+_MAX_EXPLICIT_ROWS = 2000  # up to here, drawing the rows costs no more
 
 
 class Plate(NamedTuple):
@@ -89,50 +91,32 @@ def fit_from_plate(parameters: Parameters, n: int, plate: Plate) -> FittedModel:
     return FittedModel(np.zeros(len(error)), slope + error)
 
 
-def sample_fitted_models(
-    scenario: Scenario, draws: int = 1000, *, seed: int | np.random.Generator = 0
-) -> FittedModel:
-    """Draws of the model that least squares would fit to a training set from the world.
+class LinearPlate(NamedTuple):
+    """Least squares on the covariates of the linear world."""
 
-    Parameters
-    ----------
-    scenario : Scenario
-        Of the linear world, with least squares on its covariates.
-    draws : int
-    seed : int or numpy.random.Generator
+    truth: Parameters
+    n: int
+    intercept: bool
 
-    Returns
-    -------
-    FittedModel
-        `intercept` and `slopes`, with the draws on the first axis.
+    @property
+    def saves_time(self) -> bool:
+        return self.n > _MAX_EXPLICIT_ROWS
 
-    Examples
-    --------
-    >>> sample_fitted_models(Scenario(), draws=3).slopes.shape
-    (3, 1)
-    """
-    require_reduced_plate(scenario, "sample_fitted_models")
-    n, intercept = scenario.predictor.n, scenario.predictor.intercept
-    truth = true_parameters(scenario.world)
-    plate = sample_plate(len(truth.mu_x), n, intercept=intercept, draws=draws, seed=seed)
-    return fit_from_plate(truth, n, plate)
+    def models(
+        self, worlds: Parameters, draws: int, seed: int | np.random.Generator
+    ) -> FittedModel:
+        covariates = len(self.truth.mu_x)
+        plate = sample_plate(covariates, self.n, intercept=self.intercept, draws=draws, seed=seed)
+        return fit_from_plate(worlds, self.n, plate)
 
+    def true_predictions(self, x: Array, rng: np.random.Generator) -> Array:
+        if self.saves_time:
+            return FittedModel(*(part[0] for part in self.models(self.truth, 1, rng))).predict(x)
+        return fit(draw_records(self.truth, (self.n,), rng), intercept=self.intercept).predict(x)
 
-def draw_fitted_models(
-    worlds: Parameters, n: int, intercept: bool, rng: np.random.Generator
-) -> FittedModel:
-    """One fitted model from each of these worlds."""
-    draws, covariates = worlds.mu_x.shape
-    plate = sample_plate(covariates, n, intercept=intercept, draws=draws, seed=rng)
-    return fit_from_plate(worlds, n, plate)
-
-
-def require_reduced_plate(scenario: Scenario, function: str) -> None:
-    if not scenario.has_reduced_plate:
-        raise InputError(
-            f"{function} needs the linear world with least squares on its covariates. "
-            "For this scenario, use twostep.posterior or twostep.simulate."
-        )
+    def predictions(self, draws: Mapping[str, Array], x: Array, rng: np.random.Generator) -> Array:
+        models = self.models(Parameters(**draws), len(draws["effect"]), rng)
+        return models.intercept[:, None] + models.slopes @ x.T
 
 
 def _times(matrices: Array, vectors: Array) -> Array:

@@ -1,19 +1,22 @@
-"""The linear world behind the common interface, in closed form."""
+"""The linear world and its agent: a graph like any other, with closed forms for its answers."""
 
-from collections.abc import Iterator, Mapping
-from functools import cached_property
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from twostep.arrays import Array
-from twostep.errors import Problem
-from twostep.settings import PARAMETERS, PER_COVARIATE, SIGMAS
-from twostep.worlds.equations.checks import MAX_VARIABLES, predictor_problems
-from twostep.worlds.equations.graph import Graph, graph_of
-from twostep.worlds.interface import Belief, Covariate, Mind, TrueEffect, WorldModel
-from twostep.worlds.linear.beliefs import Beliefs, draw_parameters
+from twostep.worlds.equations.account import Account, Belief, Covariate
+from twostep.worlds.equations.agent import Agent
+from twostep.worlds.equations.integration import Doses
+from twostep.worlds.equations.priors import Mind
+from twostep.worlds.equations.world import TrueEffect, World
+from twostep.worlds.linear.beliefs import draw_parameters, prior_beliefs
 from twostep.worlds.linear.historical_model import (
+    PARAMETERS,
+    PER_COVARIATE,
+    SIGMAS,
     Parameters,
     draw_records,
     expected_outcome,
@@ -34,125 +37,68 @@ _WORDS = {
 }
 
 
-class LinearModel(WorldModel):
-    treatment, outcome, same_effect_for_all = "A", "Y", True
+@dataclass(frozen=True, eq=False)
+class LinearWorld(World):
+    stated: Mapping[str, float | tuple[float, ...]]
+    """Each parameter as the spec has it: one number for all covariates, or one for each."""
+    parameters: Parameters
 
-    def __init__(self, stated: Mapping[str, Any]) -> None:
-        super().__init__(stated)
-        count = stated["world.covariates"]
-        self._suffixes = [""] if count == 1 else [f"_{j + 1}" for j in range(count)]
-        self.effect_unit = self.doses[1] - self.doses[0]
+    is_named, same_effect_for_all, yes_or_no = False, True, frozenset[str]()
 
     @cached_property
     def covariates(self) -> tuple[str, ...]:
-        return tuple(f"x{suffix}" for suffix in self._suffixes)
+        return tuple(self.equations)[:-2]  # without the graph, which takes fewer covariates
 
-    def parameters(self, key: str = "world.{}") -> Parameters:
-        named = {name: self.values[key.format(name)] for name in PARAMETERS}
-        return parameters_from(named, len(self.covariates))
+    def effect_unit(self, doses: Doses) -> float:
+        return doses[1] - doses[0]
 
-    @cached_property
-    def graph(self) -> Graph:
-        protocol, direct = (
-            " + ".join(f"{slope}{j}*x{j}" for j in self._suffixes) for slope in ("x_to_a", "x_to_y")
-        )
-        return graph_of(
-            (
-                *((f"x{j}", f"normal(mu_x{j}, sigma_x{j})") for j in self._suffixes),
-                ("A", f"normal(mu_a + {protocol}, sigma_a)"),
-                ("Y", f"normal(baseline + mu_y + {direct} + effect*A, sigma_y)"),
-            )
-        )
+    def draw_patient(self, rng: np.random.Generator) -> Array:
+        return np.asarray(draw_records(self.parameters, (1,), rng).x[0])
 
-    @cached_property
-    def truth(self) -> dict[str, float]:
-        return self._flat(self.parameters())
+    def check_patient(self, x: Array) -> None:
+        """A normal covariate can take any value."""
 
+    def true_effect(self, x: Array, doses: Doses) -> TrueEffect:
+        first, second = (float(expected_outcome(self.parameters, x, dose)) for dose in doses)
+        return TrueEffect((first, second), self.effect_unit(doses) * self.truth["effect"])
+
+
+@lru_cache(maxsize=256)
+def world_of(covariates: int, *values: float | tuple[float, ...]) -> LinearWorld:
+    """From the true value of each of PARAMETERS."""
+    parameters, each = parameters_from(values, covariates), _suffixes(covariates)
+    protocol, direct = (" + ".join(f"x_to_{to}{j}*x{j}" for j in each) for to in "ay")
+    equations = {f"x{j}": f"normal(mu_x{j}, sigma_x{j})" for j in each} | {
+        "A": f"normal(mu_a + {protocol}, sigma_a)",
+        "Y": f"normal(baseline + mu_y + {direct} + effect*A, sigma_y)",
+    }
+    stated = dict(zip(PARAMETERS, values, strict=True))
+    return LinearWorld(equations, _flat(parameters), "A", "Y", (), stated, parameters)
+
+
+class LinearAgent(Agent):
     @cached_property
     def mind(self) -> Mind:
-        return Mind.of(self.graph, *map(self._flat, self._beliefs))
+        return Mind.of(self.graph, *map(_flat, prior_beliefs(self)))
 
-    @property
-    def _beliefs(self) -> Beliefs:
-        return Beliefs(self.parameters("agent.{}.mean"), self.parameters("agent.{}.sd"))
+    def prior_cate(self, x: Array, doses: Doses) -> tuple[float, float]:
+        unit, (mean, sd) = self.world.effect_unit(doses), self.priors["effect"]
+        return unit * mean, abs(unit) * sd
+
+    def draw_prior(self, shape: tuple[int, ...], rng: np.random.Generator) -> dict[str, Array]:
+        return draw_parameters(prior_beliefs(self), shape, rng)._asdict()
 
     def named_draws(self, scores: Array, shape: tuple[int, ...]) -> dict[str, Array]:
-        flat = super().named_draws(scores, shape)
+        flat, each = super().named_draws(scores, shape), _suffixes(len(self.world.covariates))
         return {
-            name: np.stack([flat[name + j] for j in self._suffixes], axis=-1)
+            name: np.stack([flat[name + j] for j in each], axis=-1)
             if name in PER_COVARIATE
             else flat[name]
             for name in PARAMETERS
         }
 
-    def _flat(self, parameters: Parameters) -> dict[str, float]:
-        return {
-            name + suffix: float(number)
-            for name, value in parameters._asdict().items()
-            for suffix, number in zip(
-                self._suffixes if value.ndim else [""], value.flat, strict=True
-            )
-        }
-
-    def problems(self) -> Iterator[Problem]:
-        found = list(self._disagreements())
-        yield from found
-        as_in_paper = self.predictor.name == "least_squares" and not self.predictor.settings
-        if found or (as_in_paper and not self.values["predictor.features"]):
-            return
-        if len(self.covariates) > MAX_VARIABLES - 2:
-            message = f"this predictor takes at most {MAX_VARIABLES - 2} covariates. Use fewer."
-            yield Problem("world.covariates", message, ("predictor.model", "predictor.features"))
-        else:
-            yield from predictor_problems(self)
-
-    def _disagreements(self) -> Iterator[Problem]:
-        stated, k, n = self.stated, len(self.covariates), self.values["predictor.n"]
-        if n <= k:
-            yield Problem(
-                "predictor.n",
-                f"{n} rows cannot fit {k} covariates. Use at least {k + 1}.",
-                ("world.covariates",),
-            )
-        for key, value in stated.items():
-            if not isinstance(value, tuple) or not key.startswith(("world.", "agent.")):
-                continue
-            if key.split(".")[1] not in PER_COVARIATE:
-                yield Problem(key, "this takes one number, not a list.")
-            elif len(value) != k:
-                yield Problem(
-                    key,
-                    f"{len(value)} numbers for {k} covariate(s). Give one number, or exactly {k}.",
-                    ("world.covariates",),
-                )
-        for key in ("world.sigma_x", "agent.sigma_x.mean"):
-            if _least(stated[key]) <= 0:
-                message = "covariates must vary for a model to be fitted. Use more than 0."
-                yield Problem(key, message)
-        for key in ("agent.sigma_a.mean", "agent.sigma_y.mean"):
-            if _least(stated[key]) < 0:
-                yield Problem(key, "a standard deviation cannot be negative. Use 0 or more.")
-
-    def draw_patient(self, rng: np.random.Generator) -> Array:
-        return np.asarray(draw_records(self.parameters(), (1,), rng).x[0])
-
-    def check_patient(self, x: Array) -> None:
-        """A normal covariate can take any value."""
-
-    def true_effect(self, x: Array) -> TrueEffect:
-        truth = self.parameters()
-        first, second = (float(expected_outcome(truth, x, dose)) for dose in self.doses)
-        return TrueEffect((first, second), self.effect_unit * self.values["world.effect"])
-
-    def prior_cate(self, x: Array) -> tuple[float, float]:
-        mean, sd = self.values["agent.effect.mean"], self.values["agent.effect.sd"]
-        return self.effect_unit * mean, abs(self.effect_unit) * sd
-
-    def draw_prior(self, shape: tuple[int, ...], rng: np.random.Generator) -> dict[str, Array]:
-        return draw_parameters(self._beliefs, shape, rng)._asdict()
-
-    def believed_cate(self, draws: Mapping[str, Array], x: Array) -> Array:
-        return self.effect_unit * draws["effect"]
+    def believed_cate(self, draws: Mapping[str, Array], x: Array, doses: Doses) -> Array:
+        return self.world.effect_unit(doses) * draws["effect"]
 
     def draw_expected(
         self,
@@ -167,28 +113,24 @@ class LinearModel(WorldModel):
         records = draw_records(worlds, worlds.effect.shape, rng, x=x, dose=dose)
         return {"X": records.x, "A": records.a, "Y": records.y}
 
-    def describe_covariates(self) -> list[Covariate]:
-        truth = self.parameters()
-        moments = zip(self.covariates, truth.mu_x.tolist(), truth.sigma_x.tolist(), strict=True)
-        return [Covariate(x, x, mu, sd, mu - 3.09 * sd, mu + 3.09 * sd) for x, mu, sd in moments]
+
+class LinearAccount(Account):
+    world: LinearWorld
+
+    def covariates(self) -> list[Covariate]:
+        truth = self.world.parameters
+        moments = zip(truth.mu_x.tolist(), truth.sigma_x.tolist(), strict=True)
+        return [Covariate(mu, sd, mu - 3.09 * sd, mu + 3.09 * sd) for mu, sd in moments]
 
     def beliefs(self) -> list[Belief]:
-        values = self.values
         return [
-            Belief(
-                name,
-                values[f"agent.{name}.mean"],
-                values[f"agent.{name}.sd"],
-                values[f"world.{name}"],
-                0.0 if name in SIGMAS else -np.inf,
-                np.inf,
-            )
-            for name in PARAMETERS
-            if np.any(values[f"agent.{name}.sd"])
+            Belief(name, *prior, self.world.stated[name], 0 if name in SIGMAS else -np.inf, np.inf)
+            for name, prior in self.agent.priors.items()
+            if np.any(prior.sd)
         ]
 
     def summary(self) -> str:
-        count = len(self.covariates)
+        count = len(self.world.covariates)
         covariates = "one covariate, x (a measured trait, such as weight)"
         if count > 1:
             covariates = f"{count} covariates, x_1 to x_{count} (measured traits, such as weight)"
@@ -196,14 +138,21 @@ class LinearModel(WorldModel):
             f"Each patient has {covariates}. Past doses (A) followed a rule based on that, plus a "
             "common offset and some scatter. The outcome (Y) is linear in both, plus an offset "
             "and noise of its own. Each unit of dose changes it by "
-            f"{self.values['world.effect']:g} for every patient."
+            f"{self.world.truth['effect']:g} for every patient."
         )
 
     def parameter_words(self, name: str) -> str:
         return _WORDS.get(name, name)
 
 
-def _least(value: float | tuple[float, ...] | None) -> float:
-    if value is None:
-        return float("inf")
-    return min(value, default=float("inf")) if isinstance(value, tuple) else value
+def _suffixes(covariates: int) -> list[str]:
+    return [""] if covariates == 1 else [f"_{j + 1}" for j in range(covariates)]
+
+
+def _flat(parameters: Parameters) -> dict[str, float]:
+    """Under the graph's names."""
+    return {
+        name + suffix: float(number)
+        for name, value in parameters._asdict().items()
+        for suffix, number in zip(_suffixes(value.size), value.flat, strict=True)
+    }
