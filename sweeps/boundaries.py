@@ -82,12 +82,13 @@ def boundary(
     if not any(_engine_for(plan, panel) for panel in plan.panels):
         raise InputError(
             "`boundary` needs an engine without Monte Carlo error, and only the linear world with "
-            "least squares has one. Use `twostep run` on a panel with a range, or `twostep audit`."
+            "least squares and no history has one. "
+            "Use `twostep run` on a panel with a range, or `twostep audit`."
         )
     found = {}
     for panel in plan.panels:
         if not _engine_for(plan, panel):
-            log.info(f"Skipping {panel.name}: its predictor needs `twostep run`.")
+            log.info(f"Skipping {panel.name}: its predictor or history needs `twostep run`.")
         elif len(grid := _grid_of(plan, panel)) > 1:
             log.info(f"Scanning {panel.name}.")
             found[panel.name] = _Search(plan, panel, x, prediction).boundaries(grid)
@@ -103,7 +104,8 @@ def boundary(
 
 def _engine_for(plan: Plan, panel: Panel) -> str | None:
     """Bisection needs answers without Monte Carlo error."""
-    return deterministic_engine(plan.scenario(panel.cells[0]).resolved)
+    engines = {deterministic_engine(plan.scenario(cell).resolved) for cell in panel.cells}
+    return engines.pop() if len(engines) == 1 else None
 
 
 def _grid_of(plan: Plan, panel: Panel) -> list[float]:

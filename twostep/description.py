@@ -19,6 +19,8 @@ _WORDS = {
     "predictor.features": "predictor's features",
     "decision.doses": "pair of doses",
     "decision.threshold": "decision threshold",
+    "history.patients": "number of earlier patients",
+    "history.outcomes": "sight of earlier outcomes",
     "inference.engine": "inference engine",
     "inference.chains": "number of chains",
     "inference.draws": "number of draws",
@@ -73,6 +75,11 @@ def opening_lines(scenario: Resolved) -> dict[str, str]:
     agent += f"unsure of: {unsure}." if unsure else "sure of every parameter."
     if changed := listing(scenario.agent.changes, _MOST_NAMES):
         agent += f" Its account of {changed} differs from the true one."
+    if scenario.history.patients:
+        agent += (
+            f" It has already treated {scenario.history.patients:,} patient(s) with this model's "
+            f"predictions, and saw {'' if scenario.history.outcomes else 'none of '}their outcomes."
+        )
     first, second = (f"{world.treatment} = {dose:g}" for dose in rule.doses)
     decision = (
         f"For {world.outcome}, {rule.better} is better. The agent chooses {second} over "

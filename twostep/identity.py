@@ -39,6 +39,8 @@ EQUATIONS_1_1: dict[str, Any] = _OF_BOTH | {
     "decision.doses": None, "decision.threshold": 0, "inference.engine": None,
 }  # fmt: skip
 FORMATS = ("1", "1.1", "1.2")
+DEPENDENT_KEYS = {"history.outcomes": "history.patients"}
+"""Each counts exactly where the other is not 0, so cells with one digest may differ in it."""
 
 RELEASED_FIELDS = (
     "x", "prediction", "cate_true", "prior_cate_mean", "prior_cate_sd", "cate_mean", "cate_sd",
@@ -65,8 +67,18 @@ def counted(values: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str,
     }
 
 
+def params(values: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
+    """Of all a scenario's values, those that tell it from others, as its runs store them."""
+    kept = counted(values, defaults)
+    for key, switch in DEPENDENT_KEYS.items():
+        kept.pop(key, None)
+        if values[switch]:
+            kept[key] = values[key]
+    return kept
+
+
 def digest(values: Mapping[str, Any]) -> str:
-    """Of a scenario's `counted` values."""
+    """Of a scenario's `params`."""
     parts: list[Any] = [MODEL_VERSION, values]
     if order := [key.split(".")[2] for key in values if key.startswith("world.equations.")]:
         parts.append(order)  # that of x, and of the draws

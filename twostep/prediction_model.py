@@ -29,6 +29,11 @@ class PredictionModel:
         return self.estimator.intercept
 
     @property
+    def is_built_in(self) -> bool:
+        """Least squares or logistic regression, whose fits have a known law."""
+        return self.estimator.name in ("least_squares", "logistic")
+
+    @property
     def inputs(self) -> set[str]:
         """The variables that its features use."""
         return {name for feature in self.features for name in feature.names}

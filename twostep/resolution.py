@@ -60,9 +60,9 @@ def resolve(sections: Sections, stated: Mapping[str, Any]) -> tuple[Resolved, di
             _refuse(predictor.problems(world, rule.doses))
         if sections.has_reduced_plate:
             plate = LinearPlate(world.parameters, predictor.n, predictor.intercept)
-    digest = identity.digest(identity.counted(values, keys_for(values).defaults))
+    digest = identity.digest(identity.params(values, keys_for(values).defaults))
     return Resolved(
-        world, predictor, agent, rule, sections.inference, account, plate, digest
+        world, predictor, agent, rule, sections.history, sections.inference, account, plate, digest
     ), values
 
 

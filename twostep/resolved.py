@@ -9,7 +9,7 @@ import numpy as np
 from twostep.arrays import Array
 from twostep.decision_rule import Rule
 from twostep.prediction_model import PredictionModel
-from twostep.settings import Inference
+from twostep.settings import History, Inference
 from twostep.worlds.equations.account import Account
 from twostep.worlds.equations.agent import Agent
 from twostep.worlds.equations.world import World
@@ -35,6 +35,7 @@ class Resolved:
     predictor: PredictionModel
     agent: Agent
     rule: Rule
+    history: History
     inference: Inference
     account: Account
     reduced_plate: ReducedPlate | None

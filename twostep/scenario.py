@@ -7,7 +7,7 @@ from typing import Any, Self, TypeVar
 from pydantic import ValidationError, ValidationInfo, field_validator, model_validator
 
 from twostep.errors import Problem, ScenarioError
-from twostep.identity import counted
+from twostep.identity import counted, params
 from twostep.keys import (
     EQUATION_DEFAULTS,
     EQUATION_KEYS,
@@ -25,6 +25,7 @@ from twostep.settings import (
     Decision,
     EquationAgent,
     EquationWorld,
+    History,
     Inference,
     Predictor,
     Section,
@@ -121,7 +122,7 @@ class Scenario(Sections):
     def values(self, *, complete: bool = False) -> dict[str, Any]:
         """Every dotted key, resolved: scenarios that mean the same give the same values."""
         values = self._resolve()[1]
-        return dict(values) if complete else counted(values, self.valid_keys.defaults)
+        return dict(values) if complete else params(values, self.valid_keys.defaults)
 
     def digest(self) -> str:
         """A hash of the resolved values and the model version."""
@@ -194,7 +195,8 @@ class Scenario(Sections):
     @classmethod
     def _default_engine(cls, inference: Inference, info: ValidationInfo) -> Inference:
         as_in_paper = reduces(info.data.get("world"), info.data.get("predictor", Predictor()))
-        return _defaulting(inference, engine="nuts" if as_in_paper else "simulation")
+        is_new = not info.data.get("history", History()).patients
+        return _defaulting(inference, engine="nuts" if as_in_paper and is_new else "simulation")
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:

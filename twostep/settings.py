@@ -24,6 +24,7 @@ from twostep.worlds.equations.parser import MAX_NAME_LENGTH, NAME, parse
 
 MAX_FEATURES = 200
 MAX_COVARIATES = 256
+MAX_HISTORY = 1000
 MAX_MAGNITUDE = 1e12  # keeps products of squares far from overflow
 
 EngineName = Literal["nuts", "exact", "paper", "full-plate", "simulation"]
@@ -277,6 +278,15 @@ class Decision(Section):
     """The alternative is given when its expected CATE is at least this."""
 
 
+class History(Section):
+    """The patients whom the agent has already treated, with predictions from the same model."""
+
+    patients: Annotated[int, Field(ge=0, le=MAX_HISTORY), BeforeValidator(_whole)] = 0
+    """How many. With any, the predictor must be least_squares or logistic."""
+    outcomes: StrictBool = True
+    """Whether it saw how each of them did."""
+
+
 class Inference(Section):
     """How the agent's posterior is computed."""
 
@@ -306,6 +316,7 @@ class Sections(Section):
     predictor: Predictor = Field(default=Predictor(), validate_default=True)
     agent: Agent | EquationAgent = Field(default=Agent(), validate_default=True)
     decision: Decision = Field(default=Decision(), validate_default=True)
+    history: History = History()
     inference: Inference = Field(default=Inference(), validate_default=True)
 
     @property

@@ -48,8 +48,12 @@ decision:             # the second dose is given when its expected CATE reaches 
   doses: [10, 20]
   threshold: 5
 
+history:              # patients whom the agent has already treated with this model, up to 1,000
+  patients: 0
+  outcomes: true      # whether it saw how they did
+
 inference:
-  engine: nuts        # nuts | exact | paper | full-plate; simulation for any world and model
+# engine: nuts        # or exact, paper, full-plate; simulation for any world, model or history
   chains: 4
   draws: 1000
   tune: 1000

@@ -101,4 +101,4 @@ def nested(values: Mapping[str, Any]) -> dict[str, Any]:
         for part in path:
             section = section.setdefault(part, {})
         section[leaf] = value
-    return sections
+    return {name: section for name, section in sections.items() if section}

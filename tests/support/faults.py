@@ -1,4 +1,5 @@
 import json
+import os
 from pathlib import Path
 
 ALWAYS = 10**6
@@ -10,7 +11,8 @@ class Faults:
     def __init__(self, folder):
         self.folder = folder
         hooks = Path(__file__).parent / "worker_faults"
-        self.environment = {"PYTHONPATH": str(hooks), "WORKER_FAULTS": str(folder)}
+        paths = os.pathsep.join(filter(None, [str(hooks), os.environ.get("PYTHONPATH")]))
+        self.environment = {"PYTHONPATH": paths, "WORKER_FAULTS": str(folder)}
         self.clear()
 
     def plant(self, patient, action, times=ALWAYS):

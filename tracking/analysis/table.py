@@ -12,7 +12,7 @@ from tracking.progress import Status
 from tracking.records import ERROR_TAG
 from twostep import Scenario, ScenarioError
 from twostep.description import key_words
-from twostep.identity import PREDICTION_PAIR, RELEASED_FIELDS, field_column
+from twostep.identity import DEPENDENT_KEYS, PREDICTION_PAIR, RELEASED_FIELDS, field_column
 from twostep.resolved import Resolved
 from twostep.result import FIELDS, FLAGS
 
@@ -69,7 +69,7 @@ class Results:
 
     def values(self, panel: Panel, key: str) -> list[Any]:
         """What `key` is in each of the panel's cells."""
-        return [self.scenarios[cell.digest].values(complete=True).get(key) for cell in panel.cells]
+        return [_values(self.plan, cell, self.scenarios).get(key) for cell in panel.cells]
 
     def effects_differ(self, panel: Panel) -> bool:
         """Whether the treatment can do more for one of the panel's patients than for another."""
@@ -86,7 +86,7 @@ def tabulate(ledger: Ledger) -> Results:
     labels, outcomes, metrics = [], [], []
     for panel in plan.panels:
         for number, cell in enumerate(panel.cells):
-            values = scenarios[cell.digest].values(complete=True)
+            values = _values(plan, cell, scenarios)
             where = (plan.name, panel.name, number, *map(values.get, keys))
             own = scenarios[cell.digest].resolved.world.columns
             # Here a field may have kept a name that is a covariate's in another cell.
@@ -113,6 +113,11 @@ def tabulate(ledger: Ledger) -> Results:
         axis=1,
     )
     return Results(plan, ledger.status(), table, scenarios, ledger.versions, ledger.origin)
+
+
+def _values(plan: Plan, cell: Cell, scenarios: dict[str, Scenario]) -> dict[str, Any]:
+    own = {key: plan.value(cell, key) for key in DEPENDENT_KEYS}
+    return scenarios[cell.digest].values(complete=True) | own
 
 
 def _union(groups: list[tuple[str, ...]]) -> list[str]:

@@ -20,8 +20,8 @@ class Traits(NamedTuple):
     """Each key that it cannot serve, with what the engine takes instead."""
     warm_up: Callable[[Resolved], dict[str, Any]] = limits.tiny_linear_problem
     """The keys of a quick scenario that imports and compiles the same."""
-    needs_reduced_plate: bool = True
-    """It serves only the linear world with least squares on the covariates."""
+    general: bool = False
+    """It serves more than the linear world, with least squares on its covariates and no history."""
     light: bool = False
     """It takes one CPU and little time, so its tasks may be batched."""
     deterministic: bool = False
@@ -33,14 +33,14 @@ ENGINES: dict[EngineName, Traits] = {
     "paper": Traits("linear.paper", limits.of_paper),
     "full-plate": Traits("linear.full_plate", limits.of_full_plate, limits.tiny_full_plate),
     "simulation": Traits(
-        "simulation.engine", limits.of_simulation, limits.tiny_simulation, needs_reduced_plate=False
+        "simulation.engine", limits.of_simulation, limits.tiny_simulation, general=True
     ),
 }
 
 
 def serving(scenario: Resolved) -> list[EngineName]:
-    reduces = scenario.reduced_plate is not None
-    return [name for name, it in ENGINES.items() if reduces or not it.needs_reduced_plate]
+    as_in_paper = scenario.reduced_plate and not scenario.history.patients
+    return [name for name, traits in ENGINES.items() if as_in_paper or traits.general]
 
 
 def is_light(engine: EngineName | None) -> bool:
@@ -61,12 +61,17 @@ def deterministic_engine(scenario: Resolved) -> str | None:
 def refusals(scenario: Resolved) -> list[Problem]:
     """Why the scenario's engine cannot serve it; empty when it can."""
     name, able = scenario.inference.engine, serving(scenario)
-    if name not in able:
+    if scenario.history.patients and not scenario.predictor.is_built_in:
         message = (
-            f"the {name} engine serves only the linear world with least squares on its "
-            f"covariates. Use {' or '.join(able)}, or remove this key."
+            "a history needs least_squares or logistic as predictor.model, not "
+            f"{scenario.predictor.estimator.name}. Use one of those, or set this to 0."
         )
-        return [Problem("inference.engine", message)]
+        return [Problem("history.patients", message, ("predictor.model",))]
+    if name not in able:
+        limit = "the linear world with least squares on its covariates"
+        limit = "an agent without a history" if scenario.reduced_plate else limit
+        fix = f"Use {' or '.join(able)}, or remove this key."
+        return [Problem("inference.engine", f"the {name} engine serves only {limit}. {fix}")]
     others = " or ".join([other for other in able if other != name][:2])
     fix = f"Change it, or use {others}." if others else "Change it."
     return [
@@ -79,4 +84,6 @@ def engine_for(scenario: Resolved) -> Engine:
     """The scenario's engine, or a ScenarioError that says why it cannot serve."""
     if problems := refusals(scenario):
         raise ScenarioError(problems)
+    if scenario.history.patients:
+        raise ScenarioError([Problem("history.patients", "no engine learns from a history yet.")])
     return import_module(f"{__name__}.{ENGINES[scenario.inference.engine].module}")
