@@ -60,7 +60,7 @@ def _references(cases: list[Case]) -> Iterator[Row]:
     yield Row(f"`simulation`: median fits over {len(cases)} references", fits, at_most=3000)
     error = float(np.sqrt(np.mean(np.square(scores))))
     yield Row("`simulation`: root mean square error, in `cate_mcse`", error, at_most=1.3)
-    yield Row("`simulation`: results flagged", sum(not result.converged for result in results))
+    yield Row("`simulation`: results unconverged", sum(not result.converged for result in results))
 
 
 def _over_bare_fits(cases: list[Case]) -> Row:

@@ -136,7 +136,7 @@ class _Search:
             probes = sorted({*probes, *map(self._probe, self._near_misses(probes))})
         if doubtful := [f"{probe.value:g}" for probe in probes if not probe.converged]:
             log.warning(
-                f"In {self._panel.name}, results did not converge at {len(doubtful)} of the values "
+                f"In {self._panel.name}, results are unconverged at {len(doubtful)} of the values "
                 f"scanned, from {doubtful[0]} to {doubtful[-1]}. A boundary there could be missed."
             )
         return [

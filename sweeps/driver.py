@@ -81,7 +81,7 @@ def rerun(name: str, *, unconverged: bool = False, **options: Any) -> Outcome:
     name
         The sweep's name.
     unconverged
-        Also give its flagged tasks another attempt, with more work.
+        Also give its unconverged tasks another attempt, with more work.
     **options
         The fields of `RunOptions`.
 

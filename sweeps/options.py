@@ -10,6 +10,8 @@ from twostep.errors import InputError
 
 @dataclass(frozen=True, kw_only=True)
 class RunOptions:
+    """Where and how a sweep runs. Each field is the flag of `twostep run` with that name."""
+
     tracking_uri: str | None = None
     address: str | None = None
     cpus_per_task: int = 4

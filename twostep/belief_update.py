@@ -60,9 +60,7 @@ def posterior(
     rng = engine_stream(resolved, seed, patient)
     update = engine.update(resolved, seen, rng, effort)
     if not update.converged:
-        warnings.warn(
-            "This posterior did not converge. Try effort=1.", RuntimeWarning, stacklevel=2
-        )
+        warnings.warn("This posterior is unconverged. Try effort=1.", RuntimeWarning, stacklevel=2)
 
     after = update.draw()
     before = agent.draw_prior(next(iter(after.values())).shape[:2], rng)

@@ -81,7 +81,7 @@ def launch(plan: "Plan", arguments: dict[str, Any]) -> None:
 def rerun(
     name: p.Name,
     unconverged: Annotated[
-        bool, Option("--unconverged", help="Also take flagged tasks, with more tuning.")
+        bool, Option("--unconverged", help="Also take unconverged tasks, with more work.")
     ] = False,
     dry_run: p.DryRun = False,
     address: p.Address = None,

@@ -57,7 +57,7 @@ def simulate(
 
         output.print_table([(name, value_words(value)) for name, value in result.as_dict().items()])
     if not result.converged:
-        print(f"This result did not converge. Try --effort {effort + 1}.", file=sys.stderr)
+        print(f"This result is unconverged. Try --effort {effort + 1}.", file=sys.stderr)
     if plot:
         plot_belief(scenario, twostep.posterior(*arguments, patient=patient, effort=effort), plot)
         print(f"Figure: {plot}", file=sys.stderr)
@@ -99,7 +99,7 @@ def boundary(
         if not points:
             print(f"{panel}: the verdict is the same over the whole range")
         for point in points:
-            doubt = " (uncertain: a result here did not converge)" * point.uncertain
+            doubt = " (uncertain: a result here is unconverged)" * point.uncertain
             print(f"{panel}: at {point.at:.6g}, from {point.below} to {point.above}{doubt}")
 
 
@@ -124,7 +124,7 @@ def check(
         verdict = "pass" if found.passed else "FAIL"
         print(
             f"{verdict}  {found.name:<56} measured {found.measured:<8.3g}"
-            f" expected {expected}{'' if found.converged else ' (did not converge)'}",
+            f" expected {expected}{'' if found.converged else ' (unconverged)'}",
             file=sys.stderr if json else sys.stdout,
             flush=True,
         )

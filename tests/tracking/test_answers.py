@@ -64,7 +64,7 @@ def test_a_cell_of_known_results(store):
     assert "At worst it harms 25.0%" in findings(results, cells)["scenario"]
     assert [text.split(": ")[0].split(" (")[0] for text in caveats(results, cells)] == [
         f"In scenario, 1 of 6 results {what}"
-        for what in ("failed", "are missing", "did not converge")
+        for what in ("failed", "are missing", "are unconverged")
     ]
 
 

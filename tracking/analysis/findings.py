@@ -18,7 +18,7 @@ from tracking.plan import Cell, Panel
 _GAPS = {
     "failed": "failed",
     "pending": "are missing",
-    "unconverged": "did not converge (they are included, and marked in the figures)",
+    "unconverged": "are unconverged (they are included, and marked in the figures)",
     "close_calls": "have a CATE within numerical error of the threshold, so their dose is in doubt",
     "undefined": "lack a number (NaN), and are left out of what needs it",
 }

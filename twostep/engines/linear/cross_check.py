@@ -11,7 +11,7 @@ _UNRESOLVED_SLACK = 0.25  # such a reference still exposes a missed mode, but no
 
 
 def checked_against(reference: Update, update: Update) -> Update:
-    """`update`, flagged if its effect is further from the reference than chance allows."""
+    """`update`, unconverged if its effect is further from the reference than chance allows."""
     slack = _SLACK if reference.converged else _UNRESOLVED_SLACK
     disagrees = differs(reference.effect, update.effect, slack)
     converged = update.converged and not disagrees
