@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from sweeps.execution.connection import needs_private_ray
 from sweeps.execution.interruption import Interrupted, StopRequest, deferred_interrupts
 from sweeps.execution.private_ray import PrivateRay
-from sweeps.execution.tasks import MAX_EFFORT, Task, remaining_tasks
+from sweeps.execution.tasks import MAX_EFFORT, Repeats, Task, remaining_tasks
 from sweeps.notices import replacement_notice, show_notices
 from sweeps.options import RunOptions, command_for, store_flags
 from sweeps.spec import planning
@@ -70,10 +70,12 @@ def run(spec: Spec, overrides: Overrides = (), **options: Any) -> Outcome:
 
 
 def run_plan(plan: Plan, options: RunOptions) -> Outcome:
-    return _drive(plan.name, plan, options, unconverged=False)
+    return _drive(plan.name, plan, options, Repeats())
 
 
-def rerun(name: str, *, unconverged: bool = False, **options: Any) -> Outcome:
+def rerun(
+    name: str, *, unconverged: bool = False, outdated: bool = False, **options: Any
+) -> Outcome:
     """Run a stored sweep's failed and missing tasks, and write the report.
 
     Parameters
@@ -82,6 +84,8 @@ def rerun(name: str, *, unconverged: bool = False, **options: Any) -> Outcome:
         The sweep's name.
     unconverged
         Also give its unconverged tasks another attempt, with more work.
+    outdated
+        Also repeat the results that an earlier `simulation` engine gave.
     **options
         The fields of `RunOptions`.
 
@@ -97,10 +101,10 @@ def rerun(name: str, *, unconverged: bool = False, **options: Any) -> Outcome:
     0
     """
     show_notices()
-    return _drive(name, None, RunOptions(**options), unconverged)
+    return _drive(name, None, RunOptions(**options), Repeats(unconverged, outdated))
 
 
-def _drive(name: str, plan: Plan | None, options: RunOptions, unconverged: bool) -> Outcome:
+def _drive(name: str, plan: Plan | None, options: RunOptions, repeats: Repeats) -> Outcome:
     location, timeout = store.locate(options.tracking_uri), options.store_timeout
     with deferred_interrupts() as stop, PrivateRay() as private:
         if plan and location.surely_lacks(name) and needs_private_ray(options.address):
@@ -116,8 +120,9 @@ def _drive(name: str, plan: Plan | None, options: RunOptions, unconverged: bool)
             sweep = store.ensure_sweep(opened, name)
             with sweep.driving() as lost:
                 plan = plan or _with_current_keys(sweep.plan())
-                queue = _work_left(sweep, plan, options, unconverged)
-                command = command_for("rerun", name, store_flags(options.tracking_uri))
+                queue = _work_left(sweep, plan, options, repeats)
+                flags = [*store_flags(options.tracking_uri), *["--outdated"] * repeats.outdated]
+                command = command_for("rerun", name, flags)
                 resume, ran, gave_up = f"`{command}` goes on from here.", 0, False
                 if queue and not stop.is_made:
                     from sweeps.execution.fan_out import FanOut  # only work needs Ray
@@ -143,7 +148,7 @@ def _drive(name: str, plan: Plan | None, options: RunOptions, unconverged: bool)
 
 
 def _work_left(
-    sweep: "StoredSweep", plan: Plan, options: RunOptions, unconverged: bool
+    sweep: "StoredSweep", plan: Plan, options: RunOptions, repeats: Repeats
 ) -> deque[Task]:
     ledger = sweep.mended_ledger(plan)
     if (old := sweep.stored_plan()) and (count := ledger.left_out(old)):
@@ -154,11 +159,11 @@ def _work_left(
         )
     sweep.save_plan(plan)
     sweep.describe(plan)
-    queue, status = remaining_tasks(ledger, unconverged=unconverged), ledger.status()
+    queue, status = remaining_tasks(ledger, repeats), ledger.status()
     log.info(
         f"{plan.name}: {status.done:,} of {plan.task_count:,} tasks done, {len(queue):,} to run."
     )
-    if unconverged and status.unconverged and not queue:
+    if repeats.unconverged and status.unconverged and not queue:
         log.warning(
             f"The unconverged tasks have had their {MAX_EFFORT} reruns. Try another engine."
         )

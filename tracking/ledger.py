@@ -43,8 +43,9 @@ class Ledger:
         for key in self.plan.task_keys():
             state, run = self.lookup(key)
             counts[state] += 1
-            if state == "done" and run and not run.metrics.get("converged"):
-                counts["unconverged"] += 1
+            if state == "done" and run:
+                counts["unconverged"] += not run.metrics.get("converged")
+                counts["outdated"] += run.outdated
         any_standing = any(map(self._standing_failure, self.failed))
         return Status(
             name=self.plan.name,
@@ -52,6 +53,7 @@ class Ledger:
             done=counts["done"],
             failed=counts["failed"],
             unconverged=counts["unconverged"],
+            outdated=counts["outdated"],
             pending=counts["pending"],
             rows=self.plan.row_count,
             failures=tuple(self._failure_groups()) if any_standing else (),
@@ -81,14 +83,15 @@ class Ledger:
             )
 
     def _standing_failure(self, key: str) -> StoredRun | None:
-        """The task's latest failure, unless a result with as much effort has made up for it."""
+        """The task's latest failure, unless a result of as high a rank has made up for it."""
         failure, result = self.failed.get(key), self.finished.get(key)
-        return None if failure and result and result.effort >= failure.effort else failure
+        return None if failure and result and result.rank >= failure.rank else failure
 
 
 def reconcile(plan: Plan, runs: Iterable[StoredRun], versions: dict[str, str]) -> Ledger:
     ledger = Ledger(plan, {}, {}, [], versions)
-    for run in sorted(runs, key=lambda run: (-run.effort, run.start_time, run.run_id)):
+    by_age = sorted(runs, key=lambda run: (run.start_time, run.run_id))
+    for run in sorted(by_age, key=lambda run: run.rank, reverse=True):
         key = run.tags[TASK_TAG]
         if run.status == "FINISHED" and "converged" in run.metrics and key not in ledger.finished:
             ledger.finished[key] = run

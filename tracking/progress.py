@@ -17,7 +17,7 @@ class FailureGroup:
     reproduce: str
     """A command that runs the example without Ray or MLflow."""
     earlier_result_kept: bool = False
-    """What failed were harder attempts at unconverged tasks, which still count as done."""
+    """What failed were repeats of unconverged or outdated tasks, which still count as done."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +29,8 @@ class Status:
     done: int = 0
     failed: int = 0
     unconverged: int = 0
+    outdated: int = 0
+    """Done by an earlier `simulation` engine, which could be wrong without flagging it."""
     pending: int
     rows: int
     """Rows of the table. A task that serves two panels has a row in each."""

@@ -28,7 +28,9 @@ def status(
     elif not isinstance(found, list):
         output.print_status(found, store_flags(tracking_uri, cluster))
     elif found:
-        output.print_table([("sweep", *COUNTS), *((s.name, *s.counts().values()) for s in found)])
+        counts = [*COUNTS, *["outdated"] * any(each.outdated for each in found)]
+        rows = ([each.name, *(getattr(each, count) for count in counts)] for each in found)
+        output.print_table([("sweep", *counts), *rows])
     else:
         print(f"No sweeps in {cluster or uri}. Try `twostep run quickstart`.")
 

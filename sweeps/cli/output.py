@@ -29,7 +29,8 @@ def print_status(status: Status, where: list[str]) -> None:
     print(f"{status.name}: " + ", ".join(f"{n:,} {name}" for name, n in status.counts().items()))
     for group in status.failures:
         nodes = ", ".join(group.nodes[:3]) + " and more" * (len(group.nodes) > 3)
-        what = "harder attempt(s) failed" if group.earlier_result_kept else "failed"
+        again = "repeat(s)" if status.outdated else "harder attempt(s)"
+        what = f"{again} failed" if group.earlier_result_kept else "failed"
         print(f"\n{group.count:,} {what} ({group.cause}) on {nodes}: {group.error}")
         print(f"  Traceback: tag twostep.traceback of run {group.run_id}")
         print(f"  Reproduce: {group.reproduce}")
@@ -38,6 +39,11 @@ def print_status(status: Status, where: list[str]) -> None:
     if status.unconverged:
         retry = command_for("rerun", status.name, [*where, "--unconverged"])
         print(f"To retry the unconverged: {retry}")
+    if status.outdated:
+        print(
+            f"{status.outdated:,} outdated: an earlier simulation engine could be wrong unflagged."
+        )
+        print(f"To repeat them: {command_for('rerun', status.name, [*where, '--outdated'])}")
 
 
 def print_report(

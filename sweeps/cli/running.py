@@ -8,7 +8,7 @@ from typer import Argument, Exit, Option
 
 from sweeps.cli import output
 from sweeps.cli import parameters as p
-from sweeps.options import RunOptions, store_flags
+from sweeps.options import RunOptions, flag, store_flags
 from tracking import store
 from twostep.errors import InputError
 
@@ -83,6 +83,9 @@ def rerun(
     unconverged: Annotated[
         bool, Option("--unconverged", help="Also take unconverged tasks, with more work.")
     ] = False,
+    outdated: Annotated[
+        bool, Option("--outdated", help="Also repeat results of an earlier simulation engine.")
+    ] = False,
     dry_run: p.DryRun = False,
     address: p.Address = None,
     cpus_per_task: p.CpusPerTask = _DEFAULT.cpus_per_task,
@@ -97,19 +100,19 @@ def rerun(
     json: p.Json = False,
 ) -> None:
     """Run a stored sweep's failed and missing tasks."""
-    options = _options(locals())
+    options, also = _options(locals()), {"unconverged": unconverged, "outdated": outdated}
     if dry_run:
         with p.chosen_store(tracking_uri, cluster) as where:
             _show_plan(store.open_sweep(name, where).plan(), where, json)
     elif cluster:
-        words = ["rerun", *["--unconverged"] * unconverged, "--", name]
+        words = ["rerun", *(flag(kind) for kind, wanted in also.items() if wanted), "--", name]
         _on_cluster(cluster, name, words, "", options, detach, json)
     else:
         from sweeps import driver
 
-        outcome = driver.rerun(name, unconverged=unconverged, **vars(options))
+        outcome = driver.rerun(name, **also, **vars(options))
         _conclude(outcome, options, json)
-        if unconverged and outcome.failures:
+        if any(also.values()) and outcome.failures:
             raise Exit(1)
 
 

@@ -11,15 +11,13 @@ from typing import Any
 import ray
 
 from sweeps.execution.capacity import Capacity
-from sweeps.execution.tasks import Task, TaskBook
+from sweeps.execution.tasks import HOPELESS_AFTER, LARGEST_BATCH, Task, TaskBook
 from sweeps.execution.worker import REPORT_SECONDS, fingerprint
 from tracking.records import Failure, TaskRun
 
 # A fault of the machine often passes. An error or a timeout seldom does, for the seed is the same.
 MAX_TRIES = {"error": 2, "timeout": 2, "out of memory": 3, "worker died": 3, "node lost": 3}
-HOPELESS_AFTER = 8  # failed tasks, with not one success
 
-_LARGEST_BATCH = 32
 _QUEUED_SECONDS = 3.0
 _MANY_JOBS = 100  # in that time: then a message to say that each has started is a real cost
 _GATHER_SECONDS = 0.025  # each look at the jobs costs as much for one message as for many
@@ -81,7 +79,7 @@ class Dispatcher:
         room -= sum(job.cpus for job in self._jobs.values())
         while self._queue and room > 0:
             tasks = self._next_batch()
-            cpus = 1 if self._book.is_light(tasks[0]) else capacity.reserve()
+            cpus = 1 if self._book.batching(tasks[0].cell) else capacity.reserve()
             remote = self._remote(cpus, frozenset(capacity.refused), tasks[0].alone)
             quiet = len(self._ended) > _MANY_JOBS and not tasks[0].alone
             order = (fingerprint(), cpus, list(map(self._book.request, tasks)), quiet)
@@ -141,11 +139,9 @@ class Dispatcher:
 
     def _next_batch(self) -> deque[Task]:
         queue = self._queue
-        size = min(_LARGEST_BATCH, 1 + len(queue) // (4 * max(1, self._capacity.total_cpus)))
+        size = min(LARGEST_BATCH, 1 + len(queue) // (4 * max(1, self._capacity.total_cpus)))
         batch = deque([queue.popleft()])
-        while queue and len(batch) < size:
-            if any(task.alone or not self._book.is_light(task) for task in (batch[0], queue[0])):
-                break
+        while queue and len(batch) < size and self._book.may_share_batch(batch[0], queue[0]):
             batch.append(queue.popleft())
         return batch
 

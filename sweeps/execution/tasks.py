@@ -1,16 +1,19 @@
 """The tasks that are left, in the order in which they run."""
 
+import math
 import random
-from collections import deque
+from collections import defaultdict, deque
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 from tracking.ledger import Ledger
-from tracking.plan import Cell, Plan, as_text
+from tracking.plan import Plan, as_text
 from tracking.records import Failure, TaskRun
-from twostep.engines import is_light, warm_up_values
+from twostep.engines import ENGINES, Batching, batching, warm_up_values
 
 MAX_EFFORT = 3
+LARGEST_BATCH = 32
+HOPELESS_AFTER = 8  # failed tasks, with not one success
 
 _CACHED_CELLS = 4096
 
@@ -25,34 +28,54 @@ class Task(NamedTuple):
     """Kept out of batches, so that a fault can be pinned on it."""
 
 
-def remaining_tasks(ledger: Ledger, *, unconverged: bool) -> deque[Task]:
-    """Patient by patient over shuffled cells, then the earlier failures, oldest first.
+class Repeats(NamedTuple):
+    """Which finished tasks to run again."""
 
-    So a partial report covers every panel, and one bad cell cannot pass for a sweep in which
-    everything fails.
+    unconverged: bool = False
+    outdated: bool = False
+
+
+def remaining_tasks(ledger: Ledger, repeats: Repeats) -> deque[Task]:
+    """In rounds over the cells, then the earlier failures, oldest first.
+
+    A round has one patient of each cell, or a batch of them where the engine works on a cell once.
+    Panels take turns, so a partial report covers them all.
     """
-    plan = ledger.plan
-    cells = list(enumerate(plan.distinct_cells))
-    random.Random(0).shuffle(cells)
-    fresh, failed = deque[Task](), []
-    for patient in range(plan.patient_count):
-        for index, (_, cell) in cells:
-            state, run = ledger.lookup(plan.key(cell, patient))
-            if run is None:
+    plan, book, failed = ledger.plan, TaskBook(ledger.plan), []
+    rounds = defaultdict[tuple[bool, int], list[Task]](list)
+    batch = math.ceil(plan.patient_count / math.ceil(plan.patient_count / LARGEST_BATCH))
+    for index in _in_turns(plan):
+        fresh = []
+        for patient in range(plan.patient_count):
+            state, run = ledger.lookup(plan.key(plan.distinct_cells[index][1], patient))
+            if run is None or (repeats.outdated and run.outdated):
                 fresh.append(Task(index, patient))
             elif state == "failed":
                 failed.append((run.start_time, Task(index, patient)))
-            elif unconverged and not run.metrics.get("converged") and run.effort < MAX_EFFORT:
+            elif (
+                repeats.unconverged and not run.metrics.get("converged") and run.effort < MAX_EFFORT
+            ):
                 fresh.append(Task(index, patient, run.effort + 1))
-    # Mixed sizes would make Ray keep replacing its workers, and each new one compiles again.
-    light = {index for index, (_, cell) in cells if _is_light(plan, cell)}
-    fresh = deque(sorted(fresh, key=lambda task: task.cell not in light))
-    fresh.extend(task for _, task in sorted(failed))
-    return fresh
+        kind = book.batching(index) if fresh else None
+        for task in fresh:
+            # Several cells go first, or one bad cell could pass for a sweep in which all fail.
+            leads = task is fresh[0] and len(rounds[kind is None, -1]) < HOPELESS_AFTER
+            start = task.patient - task.patient % batch if kind == "cell" else task.patient
+            # Mixed sizes would make Ray keep replacing its workers, and each compiles again.
+            rounds[kind is None, -1 if leads else start].append(task)
+    queue = deque(task for key in sorted(rounds) for task in rounds[key])
+    queue.extend(task for _, task in sorted(failed))
+    return queue
 
 
-def _is_light(plan: Plan, cell: Cell) -> bool:
-    return is_light(plan.value(cell, "inference.engine"))
+def _in_turns(plan: Plan) -> list[int]:
+    """The distinct cells: one of each panel, and then all panels at an even pace."""
+    panels: dict[str, list[int]] = {}
+    for index, (panel, _) in enumerate(plan.distinct_cells):
+        panels.setdefault(panel.name, []).append(index)
+    shuffled = map(random.Random(0).sample, panels.values(), map(len, panels.values()))
+    places = ((at / len(cells), cell) for cells in shuffled for at, cell in enumerate(cells))
+    return [cell for _, cell in sorted(places)]
 
 
 class TaskBook:
@@ -60,21 +83,24 @@ class TaskBook:
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
-        self._scenario = lru_cache(_CACHED_CELLS)(
-            lambda i: plan.scenario(plan.distinct_cells[i][1])
-        )
-        self.values = lru_cache(_CACHED_CELLS)(lambda cell: self._scenario(cell).values())
+        self.scenario = lru_cache(_CACHED_CELLS)(lambda i: plan.scenario(plan.distinct_cells[i][1]))
+        self.values = lru_cache(_CACHED_CELLS)(lambda cell: self.scenario(cell).values())
 
-    def is_light(self, task: Task) -> bool:
-        """Whether it takes one CPU and may share a Ray task with others."""
-        return _is_light(self._plan, self._plan.distinct_cells[task.cell][1])
+    def batching(self, cell: int) -> Batching | None:
+        """None for tasks that take several CPUs, and travel alone."""
+        return batching(self.scenario(cell).resolved)
+
+    def may_share_batch(self, first: Task, other: Task) -> bool:
+        if first.alone or other.alone or not (kind := self.batching(first.cell)):
+            return False
+        return other.cell == first.cell or kind == self.batching(other.cell) == "any"
 
     def request(self, task: Task) -> dict[str, Any]:
         plan = self._plan
         arguments = {"x": plan.x(task.patient), "seed": plan.seed, "patient": task.patient}
         return {
             "values": plan.changes(plan.distinct_cells[task.cell][1]),
-            "warm_up": warm_up_values(self._scenario(task.cell).resolved),
+            "warm_up": warm_up_values(self.scenario(task.cell).resolved),
             "arguments": arguments | {"effort": task.effort},
         }
 
@@ -90,6 +116,7 @@ class TaskBook:
             cpus=cpus,
             tries=task.tries,
             effort=task.effort,
+            revision=ENGINES[self.scenario(task.cell).inference.engine].revision,
             metrics={} if isinstance(outcome, Failure) else outcome,
             failure=outcome if isinstance(outcome, Failure) else None,
             reproduce=self._plan.simulate_command(cell, task.patient, task.effort)

@@ -19,6 +19,7 @@ from twostep.scenario import DEFAULT_SCENARIO, Scenario
 
 HOME_VARIABLE = "TWOSTEP_HOME"
 REPORT_SECONDS = 0.5  # how long a batch may keep results to itself
+BATCH_SECONDS = 5.0  # then it hands back the rest, which idle workers can share
 
 _CACHED_CELLS = 1024
 
@@ -49,12 +50,15 @@ def simulate_batch(
     if not quiet:
         yield {"phase": "running"}
 
-    outcomes, reported = [], time.monotonic()
+    outcomes, reported = [], (started := time.monotonic())
     for request in requests:
         outcomes.append(_simulate(request))
-        if request is requests[-1] or time.monotonic() - reported > REPORT_SECONDS:
+        is_last = request is requests[-1] or time.monotonic() - started > BATCH_SECONDS
+        if is_last or time.monotonic() - reported > REPORT_SECONDS:
             yield {"phase": "running", "outcomes": outcomes}
             outcomes, reported = [], time.monotonic()
+        if is_last:
+            return
 
 
 def _simulate(request: dict[str, Any]) -> dict[str, Any]:

@@ -189,7 +189,7 @@ def compare_with_one_machine():
 
 
 def run_a_preset_on_both():
-    """A world of equations, whose tasks use all of their CPUs."""
+    """A world of equations, whose tasks travel in batches."""
     preset = "ward --set patients=3"
     shell(f"twostep run {preset} --cluster cluster.yaml")
     shell("twostep export ward --cluster cluster.yaml --out ward.csv")
@@ -213,7 +213,7 @@ def finish_a_sweep_of_the_first_release():
     shell(f"cd ../release && python -m sweeps run {spec} --tracking-uri http://127.0.0.1:5000")
     before = {run["id"] for run in runs("old") if "twostep.task" in run}
     api("runs/delete", run_id=before.pop())
-    shell("twostep rerun old --cluster cluster.yaml")
+    shell("twostep rerun old --outdated --cluster cluster.yaml")
     after = {run["id"] for run in runs("old") if "twostep.task" in run}
     assert (before < after, len(after), status("old")["done"]) == (True, 4, 4)
     assert Path("reports/old/index.html").exists()

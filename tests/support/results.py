@@ -8,8 +8,10 @@ from tracking.analysis.cell_summary import summarise_cells
 from tracking.analysis.table import tabulate
 from tracking.ledger import Ledger
 from tracking.plan import Plan
-from tracking.records import StoredRun
+from tracking.records import REVISION_TAG, StoredRun
+from twostep.version import SIMULATION_REVISION
 
+CURRENT = {REVISION_TAG: str(SIMULATION_REVISION)}
 WARD = {
     "world": {
         "equations": {
@@ -36,7 +38,7 @@ def results_of(spec, change=lambda metrics, cell, patient: metrics, origin=""):
         for patient in range(plan.patient_count):
             if metrics := change(simulated(plan, index, patient), index, patient):
                 key = plan.key(cell, patient)
-                finished[key] = StoredRun(key, "FINISHED", 0, {}, metrics)
+                finished[key] = StoredRun(key, "FINISHED", 0, CURRENT, metrics)
     results = tabulate(Ledger(plan, finished, {}, [], origin=origin))
     return results, summarise_cells(results)
 

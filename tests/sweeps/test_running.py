@@ -12,11 +12,12 @@ import sweeps
 import tracking
 from sweeps.execution import dispatcher
 from sweeps.execution.connection import ray_session
-from sweeps.execution.dispatcher import HOPELESS_AFTER
+from sweeps.execution.tasks import HOPELESS_AFTER
 from tests.support.commands import invoke
 from tests.support.documents import blocks_in, commands_in
 from tests.support.faults import Faults
-from tests.support.stored import assert_undisturbed, task_runs
+from tests.support.references import FOLDER
+from tests.support.stored import assert_undisturbed, restore, task_runs
 from tests.support.waiting import wait_for
 from tracking.environment import environment
 from tracking.reporting import sweep_report
@@ -114,6 +115,42 @@ class TestChanges:
             outcome = sweeps.rerun("study", unconverged=True)
         assert (outcome.done, outcome.unconverged) == (1, 0)
         assert [run.info.status for run in task_runs("study")].count("FINISHED") == 1
+
+    def test_cheap_simulations_take_one_cpu_and_slow_batches_lose_nothing(self, faults):
+        spec = {"inference.engine": "simulation", "agent.effect.sd": 0, "patients": 200}
+        for patient in range(25):  # so the first batch is cut short
+            faults.plant(patient, "dawdle")
+        assert sweeps.run(spec, task_timeout=4).outdated == 0
+        runs = task_runs("study")
+        assert sorted(int(run.data.params["patient"]) for run in runs) == list(range(200))
+        assert {(run.info.status, run.data.tags["twostep.cpus"]) for run in runs} == {
+            ("FINISHED", "1")
+        }
+        assert {faults.tries(patient) for patient in range(25)} == {1}
+
+    def test_outdated_results_stay_until_a_repeat_succeeds(self, store, faults):
+        runs = json.loads((FOLDER / "format_1.1.json").read_text())["ward"]["runs"]
+        runs[-1]["tags"]["twostep.effort"] = "3"
+        restore("ward", runs, store)
+        before = tracking.load("ward")
+        assert "6 outdated" in (printed := invoke("status", "ward").stdout)
+        assert "twostep rerun ward --outdated" in printed
+        assert invoke("status").stdout.split()[6] == "outdated"
+        outcome = sweeps.rerun("ward")
+        assert (outcome.ran, outcome.done, outcome.outdated) == (0, 6, 6)
+        assert "6 results came from an earlier" in outcome.report.read_text("utf-8")
+        assert any("In tree, 2 of 2 results are outdated" in each for each in outcome.caveats)
+
+        faults.plant(0, "raise")
+        assert "3 repeat(s) failed" in invoke("rerun", "ward", "--outdated", status=1).stdout
+        kept = tracking.load("ward")["run_id"] == before["run_id"]
+        assert kept.tolist() == [True, False] * 3
+
+        faults.clear()
+        outcome = sweeps.rerun("ward", outdated=True)
+        assert (outcome.ran, outcome.done, outcome.outdated, outcome.failures) == (3, 6, 0, ())
+        assert not any("outdated" in each for each in outcome.caveats)
+        assert_undisturbed("ward")
 
 
 @pytest.mark.usefixtures("no_figures")

@@ -21,6 +21,7 @@ _GAPS = {
     "unconverged": "are unconverged (they are included, and marked in the figures)",
     "close_calls": "have a CATE within numerical error of the threshold, so their dose is in doubt",
     "undefined": "lack a number (NaN), and are left out of what needs it",
+    "outdated": "are outdated",
 }
 
 
@@ -50,7 +51,8 @@ def findings(results: Results, summary: pd.DataFrame) -> dict[str, str]:
 
 def caveats(results: Results, summary: pd.DataFrame) -> list[str]:
     """What is missing or doubtful, and where."""
-    sentences, cells = list(results.plan.notices), dict(iter(summary.groupby("panel")))
+    sentences = [*outdated_caveats(results), *results.plan.notices]
+    cells = dict(iter(summary.assign(outdated=results.outdated).groupby("panel")))
     for column, happened in _GAPS.items():
         for panel in results.plan.panels:
             counts = cells[panel.name][column].tolist()
@@ -68,6 +70,16 @@ def caveats(results: Results, summary: pd.DataFrame) -> list[str]:
     return sentences + training_caveats(results)
 
 
+def outdated_caveats(results: Results) -> list[str]:
+    if not (count := results.status.outdated):
+        return []
+    return [
+        f"{count_words(count, 'result')} came from an earlier version of the simulation engine, "
+        "which could be wrong without saying so, above all with rare outcomes, counts or wide "
+        "priors. `twostep rerun` with --outdated repeats them."
+    ]
+
+
 def training_caveats(results: Results) -> list[str]:
     if not any(cell.predictor.shared for cell in results.cells):
         return []
@@ -80,6 +92,7 @@ def training_caveats(results: Results) -> list[str]:
 def progress_words(results: Results) -> str:
     status = results.status
     gaps = {"failed": status.failed, "missing": status.pending, "unconverged": status.unconverged}
+    gaps["outdated"] = status.outdated
     flaws = listing(f"{count:,} {what}" for what, count in gaps.items() if count)
     return (
         f"{status.done:,} of {status.planned:,} simulations are done, for "

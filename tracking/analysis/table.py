@@ -29,6 +29,8 @@ class Results:
     versions: dict[str, str]
     origin: str
     """Tells this sweep from one of the same name in another store."""
+    outdated: list[int]
+    """How many results of each of `cells` came from an earlier engine."""
 
     @cached_property
     def swept_keys(self) -> list[str]:
@@ -83,7 +85,7 @@ def tabulate(ledger: Ledger) -> Results:
     cells = [scenario.resolved for scenario in scenarios.values()]
     keys, covariates = _swept_keys(plan), _union([cell.world.columns for cell in cells])
     later = {name: field_column(name, covariates) for name in FIELDS if name not in RELEASED_FIELDS}
-    labels, outcomes, metrics = [], [], []
+    labels, outcomes, metrics, outdated = [], [], [], []
     for panel in plan.panels:
         for number, cell in enumerate(panel.cells):
             values = _values(plan, cell, scenarios)
@@ -91,11 +93,13 @@ def tabulate(ledger: Ledger) -> Results:
             own = scenarios[cell.digest].resolved.world.columns
             # Here a field may have kept a name that is a covariate's in another cell.
             moved = {name: to for name, to in later.items() if name != to and name not in own}
+            outdated.append(0)
             for patient in range(plan.patient_count):
                 state, run = ledger.lookup(plan.key(cell, patient))
                 labels.append((*where, patient, state))
                 outcomes.append((run.run_id, run.tags.get(ERROR_TAG)) if run else (None, None))
                 row = run.metrics if run and state == "done" else {}
+                outdated[-1] += bool(run and run.outdated)
                 metrics.append({moved.get(k, k): v for k, v in row.items()} if moved else row)
 
     aware = {cell.predictor.treatment_aware for cell in cells}
@@ -112,7 +116,9 @@ def tabulate(ledger: Ledger) -> Results:
         ],
         axis=1,
     )
-    return Results(plan, ledger.status(), table, scenarios, ledger.versions, ledger.origin)
+    return Results(
+        plan, ledger.status(), table, scenarios, ledger.versions, ledger.origin, outdated
+    )
 
 
 def _values(plan: Plan, cell: Cell, scenarios: dict[str, Scenario]) -> dict[str, Any]:

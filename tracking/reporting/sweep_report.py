@@ -11,7 +11,7 @@ from tracking.analysis.belief_ranking import BeliefHarm, rank_beliefs
 from tracking.analysis.briefing import audit_findings, brief
 from tracking.analysis.cell_summary import summarise_cells
 from tracking.analysis.export import csv_bytes
-from tracking.analysis.findings import answer, caveats, findings, progress_words
+from tracking.analysis.findings import answer, caveats, findings, outdated_caveats, progress_words
 from tracking.analysis.table import Results
 from tracking.analysis.wording import (
     cell_words,
@@ -139,6 +139,8 @@ def _warning(results: Results) -> str:
     status = results.status
     if status.done < status.planned:
         return "This sweep is incomplete, so the findings may change. The caveats say where."
+    if status.outdated:
+        return outdated_caveats(results)[0]
     if status.unconverged:
         return "Some results failed their numerical checks (unconverged). The caveats say where."
     return ""
@@ -170,7 +172,7 @@ def _panel_sections(
 def _failure_sections(status: Status) -> list[Section]:
     return [
         Section(
-            f"{'Failed harder attempts' if group.earlier_result_kept else 'Failures'}: "
+            f"{'Failed repeats' if group.earlier_result_kept else 'Failures'}: "
             f"{group.cause} ({group.count:,})",
             [group.error],
             code=group.reproduce,

@@ -9,6 +9,7 @@ from pathlib import Path
 from tracking.errors import StoreError
 from tracking.ledger import Ledger, reconcile
 from tracking.plan import Plan
+from tracking.records import STATUS_METRICS
 from tracking.store import artifacts, views
 from tracking.store.lease import sole_driver
 from tracking.store.run_reader import read_runs
@@ -22,7 +23,7 @@ class StoredSweep(SummaryRun):
     def ledger(self, plan: Plan | None = None, *, whole: bool = False) -> Ledger:
         """The runs set against a plan, by default the stored one. `whole` reads every metric."""
         plan = plan or self.plan()
-        runs = read_runs(self, None if whole else ["converged"])
+        runs = read_runs(self, None if whole else STATUS_METRICS)
         return replace(reconcile(plan, runs, self.versions()), origin=self.run_id)
 
     def mended_ledger(self, plan: Plan, *, whole: bool = False) -> Ledger:

@@ -13,6 +13,7 @@ from tracking.records import (
     HARMED_TAG,
     NODE_TAG,
     REPRODUCE_TAG,
+    REVISION_TAG,
     TASK_TAG,
     TaskRun,
 )
@@ -44,6 +45,8 @@ def run_content(task: TaskRun) -> RunContent:
     tags["twostep.cpus"] = f"{task.cpus:g}"
     if task.effort:
         tags[EFFORT_TAG] = str(task.effort)
+    if task.revision > 1:
+        tags[REVISION_TAG] = str(task.revision)
     if task.tries > 1:
         tags["twostep.tries"] = str(task.tries)
     if benefit_sign(task.params.get("world.better")) * task.metrics.get("support_effect", 0) < 0:

@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Iterator
 from importlib import import_module
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from twostep.engines import limits
 from twostep.engines.interface import Engine
 from twostep.errors import Problem, ScenarioError
 from twostep.resolved import Resolved
 from twostep.settings import EngineName
+from twostep.version import SIMULATION_REVISION
+
+Batching = Literal["any", "cell"]
 
 
 class Traits(NamedTuple):
@@ -22,18 +25,24 @@ class Traits(NamedTuple):
     """The keys of a quick scenario that imports and compiles the same."""
     general: bool = False
     """It serves more than the linear world, with least squares on its covariates and no history."""
-    light: bool = False
-    """It takes one CPU and little time, so its tasks may be batched."""
+    batching: Batching | None = None
+    """Which tasks may share a batch. `cell` is for an engine that caches what a cell shares."""
+    revision: int = 1
     deterministic: bool = False
 
 
 ENGINES: dict[EngineName, Traits] = {
     "nuts": Traits("linear.nuts"),
-    "exact": Traits("linear.exact", light=True, deterministic=True),
+    "exact": Traits("linear.exact", batching="any", deterministic=True),
     "paper": Traits("linear.paper", limits.of_paper),
     "full-plate": Traits("linear.full_plate", limits.of_full_plate, limits.tiny_full_plate),
     "simulation": Traits(
-        "simulation.engine", limits.of_simulation, limits.tiny_simulation, general=True
+        "simulation.engine",
+        limits.of_simulation,
+        limits.tiny_simulation,
+        general=True,
+        batching="cell",
+        revision=SIMULATION_REVISION,
     ),
 }
 
@@ -43,9 +52,9 @@ def serving(scenario: Resolved) -> list[EngineName]:
     return [name for name, traits in ENGINES.items() if as_in_paper or traits.general]
 
 
-def is_light(engine: EngineName | None) -> bool:
-    """For a stated `inference.engine`. None is a default engine, and no default is light."""
-    return engine is not None and ENGINES[engine].light
+def batching(scenario: Resolved) -> Batching | None:
+    """None unless its tasks are cheap, so that they take one CPU each and travel together."""
+    return ENGINES[scenario.inference.engine].batching if scenario.predictor.is_built_in else None
 
 
 def warm_up_values(scenario: Resolved) -> dict[str, Any]:
