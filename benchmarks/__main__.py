@@ -38,6 +38,7 @@ PARTS: dict[str, Callable[[Path], Iterator[Row]]] = {
     "storing": storing.saturation,
     "driver": storing.cluster_scale,
     "small": small_studies.quickstart,
+    "estimates": small_studies.estimates,
     "tables": tables.growth,
     "obvious": obvious_way.comparison,
     "scale": whole_sweeps.scale,

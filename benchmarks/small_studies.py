@@ -1,10 +1,11 @@
-"""The quickstart, which is mostly start-up and report."""
+"""Small studies, which are largely start-up and report."""
 
 from collections.abc import Iterator
 from pathlib import Path
 from statistics import median
 from tempfile import mkdtemp
 
+import sweeps
 from benchmarks.measure import Row, watch
 
 
@@ -18,3 +19,11 @@ def quickstart(folder: Path) -> Iterator[Row]:
         yield Row(
             f"`run quickstart` with `{engine}`", median(seconds(engine) for _ in range(3)), "s"
         )
+
+
+def estimates(folder: Path) -> Iterator[Row]:
+    for preset in ("quickstart", "ward", "trees"):
+        here = Path(mkdtemp(dir=folder))
+        expected = sweeps.dry_run(preset, tracking_uri=f"sqlite:///{here}/mlflow.db")
+        ratio = watch("run", preset, cwd=here).cost.wall / expected.estimated_seconds
+        yield Row(f"`run {preset}` / its `--dry-run` estimate", ratio, at_least=0.5, at_most=2)

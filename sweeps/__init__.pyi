@@ -7,6 +7,7 @@ from .driver import run as run
 from .fitting.table_fit import Fit as Fit
 from .fitting.table_fit import fit as fit
 from .options import RunOptions as RunOptions
+from .preview import Preview as Preview
 from .preview import dry_run as dry_run
 from .spec.document import SpecError as SpecError
 from .spec.planning import plan as plan

@@ -8,10 +8,11 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from sweeps.estimate import estimate
 from sweeps.execution.connection import needs_private_ray
 from sweeps.execution.interruption import Interrupted, StopRequest, deferred_interrupts
 from sweeps.execution.private_ray import PrivateRay
-from sweeps.execution.tasks import MAX_EFFORT, Repeats, Task, remaining_tasks
+from sweeps.execution.tasks import MAX_EFFORT, Repeats, Task, by_cell, remaining_tasks
 from sweeps.notices import replacement_notice, show_notices
 from sweeps.options import RunOptions, command_for, store_flags
 from sweeps.spec import planning
@@ -163,6 +164,8 @@ def _work_left(
     log.info(
         f"{plan.name}: {status.done:,} of {plan.task_count:,} tasks done, {len(queue):,} to run."
     )
+    for warning in estimate(plan, by_cell(queue), options, budget=0).warnings if queue else ():
+        log.warning(warning)
     if repeats.unconverged and status.unconverged and not queue:
         log.warning(
             f"The unconverged tasks have had their {MAX_EFFORT} reruns. Try another engine."

@@ -36,7 +36,9 @@ StoreTimeout = Annotated[
 ]
 Writers = Annotated[int, Option(help="Writes under way at once. Helps on PostgreSQL.")]
 Bulk = Annotated[bool, Option(help="Store many runs at once, or each through MLflow's client.")]
-DryRun = Annotated[bool, Option("--dry-run", help="Show the plan and what is done.")]
+DryRun = Annotated[
+    bool, Option("--dry-run", help="Show the plan, what is done, and the time left.")
+]
 Detach = Annotated[bool, Option("--detach", help="With --cluster: return once the job is started.")]
 X = Annotated[
     list[str] | None, Option("--x", metavar="X", help="The patient's covariates: 80, or 80,1.7.")

@@ -66,7 +66,7 @@ def launch(plan: "Plan", arguments: dict[str, Any]) -> None:
         print(line, file=sys.stdout if dry_run and not json else sys.stderr)
     if dry_run:
         with p.chosen_store(options.tracking_uri, cluster) as where:
-            _show_plan(plan, where, json)
+            _show_plan(plan, where, options, json)
     elif cluster:
         from sweeps.remote.job import SPEC_FILE
 
@@ -103,7 +103,7 @@ def rerun(
     options, also = _options(locals()), {"unconverged": unconverged, "outdated": outdated}
     if dry_run:
         with p.chosen_store(tracking_uri, cluster) as where:
-            _show_plan(store.open_sweep(name, where).plan(), where, json)
+            _show_plan(store.open_sweep(name, where).plan(), where, options, json, **also)
     elif cluster:
         words = ["rerun", *(flag(kind) for kind, wanted in also.items() if wanted), "--", name]
         _on_cluster(cluster, name, words, "", options, detach, json)
@@ -124,12 +124,15 @@ def _options(arguments: dict[str, Any]) -> RunOptions:
     return RunOptions(**{name: arguments[name] for name in vars(_DEFAULT)})
 
 
-def _show_plan(plan: "Plan", where: store.Location, json: bool) -> None:
-    from sweeps.preview import preview
+def _show_plan(
+    plan: "Plan", where: store.Location, options: RunOptions, json: bool, **also: bool
+) -> None:
+    from sweeps.execution.tasks import Repeats
+    from sweeps.preview import preview, with_estimate
 
-    status = preview(plan, where)
+    status, left = preview(plan, where, Repeats(**also))
     if json:
-        output.print_json(status)
+        output.print_json(with_estimate(plan, status, left, options))
         return
     output.print_table(
         [("panel", "varies", "cells", "rows")]
@@ -150,6 +153,12 @@ def _show_plan(plan: "Plan", where: store.Location, json: bool) -> None:
     )
     if status.unconverged:
         print(f"{status.unconverged:,} of those done are unconverged.")
+    if status.outdated:
+        print(f"{status.outdated:,} of those done are outdated.")
+    if left:
+        sys.stdout.flush()  # timing some tasks may take a few seconds
+        duration = with_estimate(plan, status, left, options).estimate
+        print(f"Running {sum(left.values()):,} task(s) would take {duration}.")
 
 
 def _conclude(outcome: "Outcome", options: RunOptions, json: bool) -> None:

@@ -2,7 +2,8 @@
 
 import math
 import random
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -44,7 +45,7 @@ def remaining_tasks(ledger: Ledger, repeats: Repeats) -> deque[Task]:
     plan, book, failed = ledger.plan, TaskBook(ledger.plan), []
     rounds = defaultdict[tuple[bool, int], list[Task]](list)
     batch = math.ceil(plan.patient_count / math.ceil(plan.patient_count / LARGEST_BATCH))
-    for index in _in_turns(plan):
+    for index in in_turns(plan):
         fresh = []
         for patient in range(plan.patient_count):
             state, run = ledger.lookup(plan.key(plan.distinct_cells[index][1], patient))
@@ -68,7 +69,13 @@ def remaining_tasks(ledger: Ledger, repeats: Repeats) -> deque[Task]:
     return queue
 
 
-def _in_turns(plan: Plan) -> list[int]:
+def by_cell(tasks: Iterable[Task]) -> Counter[Task]:
+    """How many tasks each cell has at each effort, under that of patient 0."""
+    counts = Counter((task.cell, task.effort) for task in tasks)
+    return Counter({Task(cell, 0, effort): count for (cell, effort), count in counts.items()})
+
+
+def in_turns(plan: Plan) -> list[int]:
     """The distinct cells: one of each panel, and then all panels at an even pace."""
     panels: dict[str, list[int]] = {}
     for index, (panel, _) in enumerate(plan.distinct_cells):
@@ -82,7 +89,7 @@ class TaskBook:
     """Turns a task into a worker's request, and its outcome into a run."""
 
     def __init__(self, plan: Plan) -> None:
-        self._plan = plan
+        self._plan, self.patients = plan, range(plan.patient_count)
         self.scenario = lru_cache(_CACHED_CELLS)(lambda i: plan.scenario(plan.distinct_cells[i][1]))
         self.values = lru_cache(_CACHED_CELLS)(lambda cell: self.scenario(cell).values())
 

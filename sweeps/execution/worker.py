@@ -44,7 +44,7 @@ def simulate_batch(
         os.environ["HOME"] = os.environ[HOME_VARIABLE]
     if (tiny := requests[0]["warm_up"]) not in _warm:
         yield {"phase": "compiling"}
-        _warm_up(tiny)
+        warm_up(tiny)
         _warm.append(tiny)
         quiet = False
     if not quiet:
@@ -78,7 +78,7 @@ def _scenario(values: str) -> Scenario:
     return DEFAULT_SCENARIO.with_values(json.loads(values))
 
 
-def _warm_up(tiny: dict[str, Any]) -> None:
+def warm_up(tiny: dict[str, Any]) -> None:
     """Import and compile on a tiny problem, so that neither counts against a task's time."""
     from threadpoolctl import threadpool_limits
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from importlib import import_module
 from typing import Any, Literal, NamedTuple
 
-from twostep.engines import limits
+from twostep.engines import costs, limits
 from twostep.engines.interface import Engine
 from twostep.errors import Problem, ScenarioError
 from twostep.resolved import Resolved
@@ -19,6 +19,7 @@ class Traits(NamedTuple):
 
     module: str
     """Under this package. It has the function of `interface.Engine`."""
+    cost: Callable[[Resolved], costs.Cost]
     refuses: Callable[[Resolved], Iterator[tuple[str, str]]] = lambda _: iter(())
     """Each key that it cannot serve, with what the engine takes instead."""
     warm_up: Callable[[Resolved], dict[str, Any]] = limits.tiny_linear_problem
@@ -32,12 +33,15 @@ class Traits(NamedTuple):
 
 
 ENGINES: dict[EngineName, Traits] = {
-    "nuts": Traits("linear.nuts"),
-    "exact": Traits("linear.exact", batching="any", deterministic=True),
-    "paper": Traits("linear.paper", limits.of_paper),
-    "full-plate": Traits("linear.full_plate", limits.of_full_plate, limits.tiny_full_plate),
+    "nuts": Traits("linear.nuts", costs.of_nuts),
+    "exact": Traits("linear.exact", costs.of_exact, batching="any", deterministic=True),
+    "paper": Traits("linear.paper", costs.of_paper, limits.of_paper),
+    "full-plate": Traits(
+        "linear.full_plate", costs.of_full_plate, limits.of_full_plate, limits.tiny_full_plate
+    ),
     "simulation": Traits(
         "simulation.engine",
+        costs.of_simulation,
         limits.of_simulation,
         limits.tiny_simulation,
         general=True,
