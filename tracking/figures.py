@@ -11,7 +11,7 @@ from tracking.analysis.subgroups import covariates_of
 from tracking.analysis.table import Results
 from tracking.plan import Panel
 from tracking.queries import Where, open_sweep, read_results
-from tracking.reporting.plots.curves import curves_figure
+from tracking.reporting.plots.curves import columns_of, curves_figure
 from tracking.reporting.plots.data import figure_data, harm_maps
 from tracking.reporting.plots.harm_map import harm_figure
 from tracking.reporting.plots.patients import patients_figure
@@ -206,10 +206,11 @@ def _figure(name: str, where: Where, draw: Callable[[Results, pd.DataFrame], Fig
 
 def _curves(name: str, where: Where, panel: str | None, quantities: list[str]) -> Figure:
     def draw(results: Results, data: pd.DataFrame) -> Figure:
-        panels = _panels(results, panel)
-        if len(panels) > 2 * MOST_SIDE_BY_SIDE:
-            raise InputError(f"{len(panels)} panels do not fit side by side. Name one with panel=.")
-        return curves_figure(results, data, panels, quantities)
+        columns = [c for each in _panels(results, panel) for c in columns_of(results, data, each)]
+        if len(columns) > 2 * MOST_SIDE_BY_SIDE:
+            fix = "See the sweep's report." if panel else "Name one with panel=."
+            raise InputError(f"{len(columns)} panels do not fit side by side. {fix}")
+        return curves_figure(results, data, columns, quantities)
 
     return _figure(name, where, draw)
 

@@ -61,6 +61,8 @@ def summarise_cells(results: Results) -> pd.DataFrame:
     ]
     summary["benefit"] = cells["benefit"].mean()
     summary[["undefined", "flagged"]] = cells[["undefined", "flagged"]].sum()
+    if not np.isnan(earlier := results.field("earlier_close_calls")).all():
+        summary["earlier_close_calls"] = np.nansum(earlier.reshape(len(summary), -1), 1).astype(int)
     summary = summary.reset_index()
     summary.insert(0, "sweep", results.plan.name)
     return summary

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from tracking.analysis.cell_summary import is_clear
+from tracking.analysis.learning import learning_finding
 from tracking.analysis.table import Results
 from tracking.analysis.wording import (
     amount_words,
@@ -20,6 +21,7 @@ _GAPS = {
     "pending": "are missing",
     "unconverged": "are unconverged (they are included, and marked in the figures)",
     "close_calls": "have a CATE within numerical error of the threshold, so their dose is in doubt",
+    "earlier_close_calls": "follow at least one earlier decision that was in doubt",
     "undefined": "lack a number (NaN), and are left out of what needs it",
     "outdated": "are outdated",
 }
@@ -52,7 +54,9 @@ def findings(results: Results, summary: pd.DataFrame) -> dict[str, str]:
 def caveats(results: Results, summary: pd.DataFrame) -> list[str]:
     """What is missing or doubtful, and where."""
     sentences = [*outdated_caveats(results), *results.plan.notices]
-    cells = dict(iter(summary.assign(outdated=results.outdated).groupby("panel")))
+    earlier = (results.field("earlier_close_calls") > 0).reshape(len(summary), -1).sum(axis=1)
+    counted = summary.assign(outdated=results.outdated, earlier_close_calls=earlier)
+    cells = dict(iter(counted.groupby("panel")))
     for column, happened in _GAPS.items():
         for panel in results.plan.panels:
             counts = cells[panel.name][column].tolist()
@@ -105,6 +109,16 @@ def _finding(results: Results, panel: Panel, cells: pd.DataFrame) -> str:
     known = cells[cells["benefit"].notna()]
     if known.empty:
         return "No results yet."
+    sentence = learning_finding(results, panel, cells) or _verdicts(results, panel, cells)
+    if len(known) < len(cells):
+        sentence += f" {len(cells) - len(known):,} of {len(cells):,} settings have no results."
+    if unconverged := known["unconverged"].sum():
+        sentence += f" This rests partly on {unconverged:,} unconverged result(s)."
+    return sentence
+
+
+def _verdicts(results: Results, panel: Panel, cells: pd.DataFrame) -> str:
+    known = cells[cells["benefit"].notna()]
     clauses = [
         f"{verdict} most patients{_where(results, panel, cells, cells['verdict'] == verdict)}"
         for verdict in ("harms", "helps")
@@ -125,10 +139,6 @@ def _finding(results: Results, panel: Panel, cells: pd.DataFrame) -> str:
             sentence += " It harms no one."
     if anyone_moves and results.effects_differ(panel):
         sentence += _on_average(results, panel, cells)
-    if len(known) < len(cells):
-        sentence += f" {len(cells) - len(known):,} of {len(cells):,} settings have no results."
-    if unconverged := known["unconverged"].sum():
-        sentence += f" This rests partly on {unconverged:,} unconverged result(s)."
     return sentence
 
 

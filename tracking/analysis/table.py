@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from tracking.ledger import Ledger
@@ -11,6 +12,7 @@ from tracking.plan import Cell, Panel, Plan
 from tracking.progress import Status
 from tracking.records import ERROR_TAG
 from twostep import Scenario, ScenarioError
+from twostep.arrays import Array
 from twostep.description import key_words
 from twostep.identity import DEPENDENT_KEYS, PREDICTION_PAIR, RELEASED_FIELDS, field_column
 from twostep.resolved import Resolved
@@ -72,6 +74,11 @@ class Results:
     def values(self, panel: Panel, key: str) -> list[Any]:
         """What `key` is in each of the panel's cells."""
         return [_values(self.plan, cell, self.scenarios).get(key) for cell in panel.cells]
+
+    def field(self, name: str) -> Array:
+        """A result field that came later, in each row. NaN where the row does not have it."""
+        column = field_column(name, {each for cell in self.cells for each in cell.world.columns})
+        return np.asarray(self.table.reindex(columns=[column])[column], dtype=float)
 
     def effects_differ(self, panel: Panel) -> bool:
         """Whether the treatment can do more for one of the panel's patients than for another."""

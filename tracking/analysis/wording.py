@@ -47,7 +47,12 @@ def count_words(count: int, thing: str) -> str:
 
 
 def cell_words(results: Results, values: Mapping[str, Any]) -> str:
-    settings = (f"{results.words[key]} {value_words(value)}" for key, value in values.items())
+    settings = (
+        f"outcomes {'seen' if value else 'unseen'}"
+        if key == "history.outcomes"
+        else f"{results.words[key]} {value_words(value)}"
+        for key, value in values.items()
+    )
     return ", ".join(settings) or "the base scenario"
 
 

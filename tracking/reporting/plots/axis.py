@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tracking.analysis.learning import Curve
 from tracking.analysis.table import Results
 from tracking.analysis.wording import capitalised, is_number, listing, true_key, value_words
 from tracking.plan import Panel
@@ -34,6 +35,11 @@ def panel_axis(results: Results, panel: Panel) -> Axis:
     truth = results.values(panel, key)[0] if key else None
     is_within = is_number(truth) and values.min() <= truth <= values.max()
     return Axis(label, values, log=_suits_log_scale(values), truth=truth if is_within else None)
+
+
+def learning_axis(curve: Curve) -> Axis:
+    patients = np.array(curve.patients, dtype=float)
+    return Axis("Patients already treated", patients, log=_suits_log_scale(1 + patients))
 
 
 def cell_labels(results: Results, panel: Panel) -> list[str]:

@@ -1,7 +1,7 @@
 """The paper's two figures: the believed CATE, and the outcome, with and without support."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,11 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from tracking.analysis.learning import learning_curves
 from tracking.analysis.table import Results
-from tracking.analysis.wording import panel_title
+from tracking.analysis.wording import capitalised, cell_words, panel_title
 from tracking.plan import Panel
 from tracking.reporting.plots import style
-from tracking.reporting.plots.axis import Axis, panel_axis
+from tracking.reporting.plots.axis import Axis, learning_axis, panel_axis
 from tracking.reporting.plots.data import cell_data, shared_range
 from tracking.reporting.plots.style import GREY, HARM, HELP, INK, WITH, WITHOUT, wrapped
 from twostep.arrays import Array
@@ -26,17 +27,34 @@ _ARMS = (
 _MOST_MARKERS = 25
 
 
+class Column(NamedTuple):
+    """What one column of a figure shows: rows of `figure_data`, along an axis."""
+
+    title: str
+    axis: Axis
+    cells: pd.DataFrame
+
+
+def columns_of(results: Results, data: pd.DataFrame, panel: Panel) -> list[Column]:
+    """One for each of its learning curves, or else one for the whole panel."""
+    columns, cells = [], data[data["panel"] == panel.name]
+    for curve in learning_curves(results, panel):
+        title = capitalised(cell_words(results, curve.setting)) if curve.setting else panel.name
+        points = cells.iloc[curve.places].assign(position=curve.patients)
+        columns.append(Column(title, learning_axis(curve), points))
+    axis = panel_axis(results, panel)
+    return columns or [Column(panel_title(results, panel), axis, cell_data(data, panel, axis))]
+
+
 def curves_figure(
-    results: Results, data: pd.DataFrame, panels: Sequence[Panel], quantities: Sequence[str]
+    results: Results, data: pd.DataFrame, columns: Sequence[Column], quantities: Sequence[str]
 ) -> Figure:
-    """A column for each panel, and a row for each of "cate" and "outcome" that is asked for."""
-    alone = len(panels) == 1
-    axes = [panel_axis(results, panel) for panel in panels]
-    height = 1.6 + 2.8 * len(quantities) + max(map(style.room_for_ticks, axes))
-    figure = style.new_figure(6 if alone else 1 + 3.4 * len(panels), height)
-    grid = figure.subplots(len(quantities), len(panels), sharex="col", sharey="row", squeeze=False)
-    for panel, axis, column in zip(panels, axes, grid.T, strict=True):
-        cells = cell_data(data, panel, axis)
+    """With a row for each of "cate" and "outcome" that is asked for."""
+    alone = len(columns) == 1
+    height = 1.6 + 2.8 * len(quantities) + max(style.room_for_ticks(each.axis) for each in columns)
+    figure = style.new_figure(6 if alone else 1 + 3.4 * len(columns), height)
+    grid = figure.subplots(len(quantities), len(columns), sharex="col", sharey="row", squeeze=False)
+    for (title, axis, cells), column in zip(columns, grid.T, strict=True):
         for quantity, ax in zip(quantities, column, strict=True):
             _draw_arms(ax, cells, axis, quantity)
             (_draw_references if quantity == "cate" else _draw_difference)(ax, cells, axis)
@@ -44,11 +62,11 @@ def curves_figure(
                 ax.axvline(axis.truth, color="#777777", lw=0.8, zorder=1, label="Belief is right")
             mark_doubts(ax, cells)
         style.draw_axis(column[-1], axis)
-        column[0].set_title(wrapped(panel_title(results, panel), 58 if alone else 34))
+        column[0].set_title(wrapped(title, 58 if alone else 34))
     for quantity, ax in zip(quantities, grid[:, 0], strict=True):
         ax.set(ylim=shared_range(data, quantity), ylabel=_label(results, quantity))
         ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-    style.add_legend(figure, 2 if alone else len(panels) + 1)
+    style.add_legend(figure, 2 if alone else len(columns) + 1)
     return figure
 
 
@@ -127,5 +145,7 @@ def _draw_difference(ax: Axes, cells: pd.DataFrame, axis: Axis) -> None:
 def _edges(x: Array, axis: Axis) -> Array:
     if axis.categories is not None:
         return np.append(x - 0.5, x[-1] + 0.5)
-    middles = np.sqrt(x[1:] * x[:-1]) if axis.log else (x[1:] + x[:-1]) / 2
+    middles = np.where(
+        axis.log & (x[:-1] > 0), np.sqrt(np.abs(x[1:] * x[:-1])), (x[1:] + x[:-1]) / 2
+    )
     return np.concatenate([x[:1], middles, x[-1:]])

@@ -120,7 +120,12 @@ def draw_axis(ax: Axes, axis: Axis) -> None:
         ax.set_xlim(-0.5, len(axis.categories) - 0.5)
         set_ticks(ax.xaxis, axis.categories, _MOST_TICKS)
     elif axis.log:
-        ax.set_xscale("log")
+        if axis.positions.min() > 0:
+            ax.set_xscale("log")
+        else:
+            ax.set_xscale(
+                "symlog", linthresh=axis.positions[axis.positions > 0].min(), linscale=0.4
+            )
         if len(axis.positions) <= 7:
             ax.set_xticks(axis.positions)
         ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.7g}"))

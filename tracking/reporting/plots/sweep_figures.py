@@ -6,22 +6,24 @@ from typing import NamedTuple
 import pandas as pd
 from matplotlib.figure import Figure
 
+from tracking.analysis.learning import learning_curves
 from tracking.analysis.subgroups import covariates_of
 from tracking.analysis.table import Results
 from tracking.files import file_stems
 from tracking.plan import Panel
-from tracking.reporting.plots.curves import curves_figure
+from tracking.reporting.plots.curves import columns_of, curves_figure
 from tracking.reporting.plots.data import figure_data, grid_fill, harm_maps
 from tracking.reporting.plots.harm_map import harm_figure
 from tracking.reporting.plots.patients import patients_figure
 
 MOST_SIDE_BY_SIDE = 6
 
-_A_PAGE = 12
+_A_PAGE, _CURVES_A_PAGE = 12, 4
 _MOST_PAGES = 8
 _SPARSEST_MAP = 0.1
 _MOST_TILES = 200
 _CAPTIONS = {"cate": "What the agent believes", "outcome": "What patients get"}
+_BOTH = "What the agent believes (above) and what patients get (below)"
 
 
 class Drawing(NamedTuple):
@@ -35,9 +37,15 @@ def sweep_figures(results: Results, summary: pd.DataFrame) -> Iterator[Drawing]:
     """Iterate inside `paper_style`."""
     data, panels = figure_data(results, summary), results.plan.panels
     for panel, stem in zip(panels, file_stems([panel.name for panel in panels]), strict=True):
-        if len(panel.keys) < 2 or grid_fill(results, panel) < 1:
+        if learning_curves(results, panel):
+            columns = columns_of(results, data, panel)
+            for part, suffix, note in _pages(len(columns), "curves", _CURVES_A_PAGE):
+                figure = curves_figure(results, data, columns[part], [*_CAPTIONS])
+                caption = f"{_BOTH}, as it treats more patients{note}"
+                yield Drawing(f"learning_{stem}{suffix}", panel.name, caption, figure)
+        elif len(panel.keys) < 2 or grid_fill(results, panel) < 1:
             for quantity, caption in _CAPTIONS.items():
-                figure = curves_figure(results, data, [panel], [quantity])
+                figure = curves_figure(results, data, columns_of(results, data, panel), [quantity])
                 yield Drawing(f"{quantity}_{stem}", panel.name, caption, figure)
         if has_map(results, panel):
             maps = harm_maps(results, data, panel)
@@ -53,8 +61,8 @@ def sweep_figures(results: Results, summary: pd.DataFrame) -> Iterator[Drawing]:
                 yield Drawing(f"patients_{stem}{suffix}", panel.name, caption, figure)
     simple = [panel for panel in panels if len(panel.keys) == 1]
     if 2 <= len(simple) <= MOST_SIDE_BY_SIDE:
-        caption = "What the agent believes (above) and what patients get (below)"
-        yield Drawing("overview", None, caption, curves_figure(results, data, simple, [*_CAPTIONS]))
+        columns = [column for panel in simple for column in columns_of(results, data, panel)]
+        yield Drawing("overview", None, _BOTH, curves_figure(results, data, columns, [*_CAPTIONS]))
 
 
 def has_map(results: Results, panel: Panel) -> bool:
@@ -66,9 +74,9 @@ def map_limit(data: pd.DataFrame) -> float:
     return float(data["benefit"].abs().fillna(0).max() or 1.0)
 
 
-def _pages(count: int, things: str) -> Iterator[tuple[slice, str, str]]:
+def _pages(count: int, things: str, size: int = _A_PAGE) -> Iterator[tuple[slice, str, str]]:
     """Each page's items, the end of its file name, and the end of its caption."""
-    for page, start in enumerate(range(0, count, _A_PAGE)[:_MOST_PAGES]):
-        end = min(start + _A_PAGE, count)
-        note = f" ({things} {start + 1} to {end} of {count})" if count > _A_PAGE else ""
+    for page, start in enumerate(range(0, count, size)[:_MOST_PAGES]):
+        end = min(start + size, count)
+        note = f" ({things} {start + 1} to {end} of {count})" if count > size else ""
         yield slice(start, end), f"+{page + 1}" if page else "", note
