@@ -37,7 +37,7 @@ def of_paper(scenario: Resolved) -> Cost:
 
 def of_full_plate(scenario: Resolved) -> Cost:
     values = scenario.predictor.n * (len(scenario.world.covariates) + 1)
-    return Cost(_steps(scenario) * 5e-6 * (40 + values), 30, _trace(scenario, values))
+    return Cost(_steps(scenario) * 1e-5 * (10 + values), 35, _trace(scenario, values))
 
 
 def of_simulation(scenario: Resolved) -> Cost:
