@@ -53,5 +53,6 @@ def describe(name):
         "params": " ".join(scenario.values()),
         "metrics": " ".join(metrics),
         "table": " ".join(results.table.columns),
-        "summary": " ".join(summarise_cells(results).columns),
+        # Later columns come last, from this one on, so the released ones keep their places.
+        "summary": " ".join(summarise_cells(results).columns).partition(" net_benefit")[0],
     }

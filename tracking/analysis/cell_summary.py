@@ -1,5 +1,6 @@
 """What each cell says about support, and how sure that is."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from twostep.support_effect import majority_verdict
 
 _COUNTS = ["done", "failed", "pending", "unconverged", "close_calls"]
 _MEANS = ["support_effect", "cate_true", "prior_cate_mean", "prior_cate_sd", "cate_mean"]
+_ROUNDING = 1e-12  # an effect this close to the threshold meets it, as in the decision rule
 
 
 def summarise_cells(results: Results) -> pd.DataFrame:
@@ -28,6 +30,19 @@ def summarise_cells(results: Results) -> pd.DataFrame:
         "share_best_without": _agree(table["dose_without"], table["dose_best"]),
         "cate_coverage": _where_known(miss.abs() <= reach, miss + reach),
     }
+    doses = [cell.rule.doses for cell in results.cells]
+    first, second = np.repeat(doses, results.plan.patient_count, axis=0).T
+    best, aided, alone = (table[f"dose_{which}"] for which in ("best", "with", "without"))
+    wrong_choices = {
+        "share_overtreated": (aided == second) & (best == first),
+        "share_overtreated_without": (alone == second) & (best == first),
+        "share_undertreated": (aided == first) & (best == second),
+        "share_undertreated_without": (alone == first) & (best == second),
+        "share_wrong_either_way": (aided != best) & (alone != best),
+    }
+    mistakes = {name: _where_known(it, best + aided + alone) for name, it in wrong_choices.items()}
+    worth = treatment_worth(results)
+    net = _where_known(aided == second, aided) - _where_known(alone == second, alone)
     rows = table[["panel", "cell", *results.swept_keys, *_MEANS]].assign(
         done=done,
         failed=table["status"] == "failed",
@@ -39,7 +54,9 @@ def summarise_cells(results: Results) -> pd.DataFrame:
         cate_variance=table["cate_sd"] ** 2,
         prior_cate_variance=table["prior_cate_sd"] ** 2,
         benefit=gain,
+        net_benefit=worth * net + 0.0,
         **shares,
+        **mistakes,
     )
     rows["flagged"] = rows["unconverged"] | rows["close_calls"] | rows["undefined"]
     cells = rows.groupby(["panel", "cell"], sort=False)
@@ -50,17 +67,20 @@ def summarise_cells(results: Results) -> pd.DataFrame:
         summary[f"{belief}_sd"] = np.sqrt(cells[f"{belief}_variance"].mean() + between)
     summary["cate_bias_se"] = cells["cate_bias"].sem()
     summary["support_effect_se"] = cells["support_effect"].sem()
-    for name in shares:
-        summary[name] = cells[name].mean()
-        interval = share_interval(cells[name].sum(), cells[name].count())
-        summary[f"{name}_low"], summary[f"{name}_high"] = interval
-    summary["support_effect_low"], summary["support_effect_high"] = _effect_interval(results)
+    summary = summary.assign(**_shares(cells, shares))
+    interval = _paired_interval(results, table["support_effect"], table["cate_true"])
+    summary["support_effect_low"], summary["support_effect_high"] = interval
     summary["verdict"] = [
         None if np.isnan(helped) else majority_verdict(helped, harmed)
         for helped, harmed in zip(summary["share_helped"], summary["share_harmed"], strict=True)
     ]
     summary["benefit"] = cells["benefit"].mean()
     summary[["undefined", "flagged"]] = cells[["undefined", "flagged"]].sum()
+    summary["net_benefit"] = cells["net_benefit"].mean()
+    summary["net_benefit_se"] = cells["net_benefit"].sem()
+    interval = _paired_interval(results, rows["net_benefit"], worth)
+    summary["net_benefit_low"], summary["net_benefit_high"] = interval
+    summary = summary.assign(**_shares(cells, mistakes))
     if not np.isnan(earlier := results.field("earlier_close_calls")).all():
         summary["earlier_close_calls"] = np.nansum(earlier.reshape(len(summary), -1), 1).astype(int)
     summary = summary.reset_index()
@@ -74,16 +94,45 @@ def benefit(results: Results) -> "pd.Series[float]":
     return results.table["support_effect"] * np.repeat(signs, results.plan.patient_count) + 0.0
 
 
-def is_clear(cells: Any) -> Any:
-    """For a summary or one of its rows: whether the effect's interval leaves out 0."""
-    return np.sign(cells["support_effect_low"]) * np.sign(cells["support_effect_high"]) > 0
+def treatment_worth(results: Results) -> "pd.Series[float]":
+    """Each row's true benefit of the second dose, less its price: the threshold."""
+    rules = [(cell.rule.sign, cell.rule.threshold) for cell in results.cells]
+    sign, price = np.repeat(rules, results.plan.patient_count, axis=0).T
+    worth: pd.Series[float] = sign * results.table["cate_true"] - price
+    return worth.mask(worth.abs() <= _ROUNDING * np.abs(price), 0.0)
 
 
-def _effect_interval(results: Results) -> tuple[Array, Array]:
-    """Support leaves a patient's outcome alone, or changes it by that patient's CATE."""
+def is_clear(cells: Any, measure: str = "support_effect") -> Any:
+    """For a summary or one of its rows: whether the measure's interval leaves out 0."""
+    return np.sign(cells[f"{measure}_low"]) * np.sign(cells[f"{measure}_high"]) > 0
+
+
+def measures_disagree(cells: Any) -> Any:
+    """Likewise: whether net benefit shows a gain or a loss that the outcome alone does not."""
+    net = cells["net_benefit"]
+    return (abs(net) > 0) & (np.sign(net) != np.sign(cells["benefit"]))
+
+
+def is_wrong_either_way(cells: Any) -> Any:
+    """Likewise: whether most decisions are wrong both with support and without it."""
+    return cells["share_wrong_either_way"] > 0.5
+
+
+def _shares(cells: Any, names: Iterable[str]) -> dict[str, Any]:
+    columns: dict[str, Any] = {}
+    for name in names:
+        low, high = share_interval(cells[name].sum(), cells[name].count())
+        columns |= {name: cells[name].mean(), f"{name}_low": low, f"{name}_high": high}
+    return columns
+
+
+def _paired_interval(
+    results: Results, change: "pd.Series[float]", of_second_dose: "pd.Series[float]"
+) -> tuple[Array, Array]:
+    """Support changes nothing for a patient, or gives or takes what the second dose does."""
     effect, cate, dose = (
-        results.table[name].to_numpy().reshape(-1, results.plan.patient_count)
-        for name in ("support_effect", "cate_true", "dose_without")
+        column.to_numpy().reshape(-1, results.plan.patient_count)
+        for column in (change, of_second_dose, results.table["dose_without"])
     )
     first_dose = np.array([[cell.rule.doses[0]] for cell in results.cells])
     stakes = np.nan_to_num(np.where(dose == first_dose, cate, -cate))

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from tracking.analysis.cell_summary import is_clear
+from tracking.analysis.cell_summary import is_clear, is_wrong_either_way, measures_disagree
 from tracking.analysis.learning import learning_finding
 from tracking.analysis.table import Results
 from tracking.analysis.wording import (
@@ -42,7 +42,15 @@ def answer(results: Results, summary: pd.DataFrame) -> str:
     parts = listing(f"{what} {count:,}" for what, count in counts.items() if count)
     unclear = ((summary["benefit"].abs() > 0) & ~is_clear(summary)).sum()
     chance = f" Of the differences, {unclear:,} could be due to chance." if unclear else ""
-    return f"Of {count_words(len(gains), 'setting')} with results, support {parts}.{chance}"
+    sentences = f"Of {count_words(len(gains), 'setting')} with results, support {parts}.{chance}"
+    if disputed := measures_disagree(summary).sum():
+        sentences += (
+            " That counts the outcome alone. Net benefit, which takes the threshold as the price "
+            f"of treating, disagrees in {disputed:,}."
+        )
+    if stuck := is_wrong_either_way(summary).sum():
+        sentences += f" In {stuck:,}, most decisions are wrong both with and without support."
+    return sentences
 
 
 def findings(results: Results, summary: pd.DataFrame) -> dict[str, str]:
@@ -110,6 +118,7 @@ def _finding(results: Results, panel: Panel, cells: pd.DataFrame) -> str:
     if known.empty:
         return "No results yet."
     sentence = learning_finding(results, panel, cells) or _verdicts(results, panel, cells)
+    sentence += _beyond_the_outcome(results, panel, cells)
     if len(known) < len(cells):
         sentence += f" {len(cells) - len(known):,} of {len(cells):,} settings have no results."
     if unconverged := known["unconverged"].sum():
@@ -154,6 +163,22 @@ def _on_average(results: Results, panel: Panel, cells: pd.DataFrame) -> str:
                 f"{'up to ' if hits.sum() > 1 else ''}{size} in {results.outcome}"
                 f"{doubt}."
             )
+    return sentences
+
+
+def _beyond_the_outcome(results: Results, panel: Panel, cells: pd.DataFrame) -> str:
+    """What the paper's measure hides: needless treatment, and mistakes that support leaves."""
+    sentences = ""
+    for side, verdict in ((-1, "harms"), (1, "helps")):
+        hits = measures_disagree(cells) & (side * cells["net_benefit"] > 0)
+        if hits.any():
+            sentences += (
+                " By net benefit, which takes the threshold as the price of treating, it instead "
+                f"{verdict}{_where(results, panel, cells, hits)}."
+            )
+    if (stuck := is_wrong_either_way(cells)).any():
+        where = _where(results, panel, cells, stuck)
+        sentences += f" Most decisions are wrong both with and without support{where}."
     return sentences
 
 

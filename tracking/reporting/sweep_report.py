@@ -51,7 +51,9 @@ _FIGURE_GUIDE = (
 _TABLE_GUIDE = (
     "The change is the outcome with support minus that without. Its interval says what the mean "
     "could be among all patients, given the ones simulated. It stays open even when they all "
-    "agree, because a rarer kind of patient may have been missed. summary.csv has every column."
+    "agree, because a rarer kind of patient may have been missed. Net benefit takes the "
+    "threshold as the price of treating. Over- and undertreatment are shown without support → with "
+    "it. summary.csv has every column."
 )
 _HEALTH_GUIDE = (
     "The agent's revised belief is computed numerically. A result is unconverged when that "

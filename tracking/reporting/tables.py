@@ -42,6 +42,9 @@ def cell_rows(results: Results, cells: pd.DataFrame, panel: Panel) -> list[dict[
             "Harmed": share_words(row["share_harmed"]),
             f"Mean change in {results.outcome}": amount_words(row["support_effect"]),
             "Its 95% interval": _range_words(row),
+            "Net benefit": amount_words(row["net_benefit"]),
+            "Overtreated": _without_and_with(row, "share_overtreated"),
+            "Undertreated": _without_and_with(row, "share_undertreated"),
         }
         | {heading: f"{counts[place]:,}" for heading, counts in shown.items()}
         for place, row in enumerate(cells.head(MOST_ROWS).to_dict("records"))
@@ -62,6 +65,10 @@ def health_rows(results: Results) -> list[dict[str, str]]:
         {"Panel": panel.name} | {heading: texts[place] for heading, texts in columns.items()}
         for place, panel in enumerate(results.plan.panels)
     ]
+
+
+def _without_and_with(row: dict[str, Any], share: str) -> str:
+    return f"{share_words(row[f'{share}_without'])} → {share_words(row[share])}"
 
 
 def _range_words(row: dict[str, Any]) -> str:

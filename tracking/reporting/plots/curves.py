@@ -72,12 +72,12 @@ def curves_figure(
 
 def mark_doubts(ax: Axes, cells: pd.DataFrame) -> None:
     """Marks along the foot of the axes, under the cells that a reader should not simply trust."""
-    for row, (column, marker, label) in enumerate(style.DOUBTS):
+    present = [doubt for doubt in style.DOUBTS if (cells[doubt[0]] > 0).any()]
+    for row, (column, marker, label) in enumerate(present):
         x = cells.loc[cells[column] > 0, "position"].to_numpy()
-        if len(x):
-            ax.update_datalim(np.c_[x, x], updatey=False)
-            height, where = np.full(len(x), 0.02 + 0.028 * row), ax.get_xaxis_transform()
-            ax.plot(x, height, marker, color=style.FLAG, ms=5, mew=0, transform=where, label=label)
+        ax.update_datalim(np.c_[x, x], updatey=False)
+        height, where = np.full(len(x), 0.02 + 0.028 * row), ax.get_xaxis_transform()
+        ax.plot(x, height, marker, color=style.FLAG, ms=5, mew=0, transform=where, label=label)
 
 
 def _label(results: Results, quantity: str) -> str:

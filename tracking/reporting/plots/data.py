@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tracking.analysis.cell_summary import is_wrong_either_way, measures_disagree
 from tracking.analysis.table import Results
 from tracking.analysis.wording import cell_words, is_number
 from tracking.plan import Panel
@@ -26,6 +27,8 @@ class HarmMap:
     unconverged: Array
     incomplete: Array
     close_calls: Array
+    disputed: Array
+    stuck: Array
 
 
 def figure_data(results: Results, summary: pd.DataFrame) -> pd.DataFrame:
@@ -33,6 +36,8 @@ def figure_data(results: Results, summary: pd.DataFrame) -> pd.DataFrame:
     is_close = (summary["cate_mean"] - summary["cate_true"]).abs() <= summary["cate_sd"]
     added = {
         "incomplete": summary["failed"] + summary["pending"] + summary["undefined"],
+        "disputed": measures_disagree(summary),
+        "stuck": is_wrong_either_way(summary),
         "threshold": [each.rule.sign * each.rule.threshold for each in results.cells],
         "within_one_sd": is_close
         & np.array([each.world.same_effect_for_all for each in results.cells]),
@@ -71,7 +76,7 @@ def harm_maps(results: Results, data: pd.DataFrame, panel: Panel) -> list[HarmMa
     """The first two keys span a map; each setting of the others gets one."""
     across, up, *others = (results.values(panel, key) for key in panel.keys)
     columns, rows = _levels(across), _levels(up)
-    layers = ["benefit", "unconverged", "incomplete", "close_calls"]
+    layers = ["benefit", "unconverged", "incomplete", "close_calls", "disputed", "stuck"]
     numbers = data.loc[data["panel"] == panel.name, layers].to_numpy(float).T
     facets: dict[tuple[Any, ...], Array] = {}
     for index, (column, row) in enumerate(zip(across, up, strict=True)):

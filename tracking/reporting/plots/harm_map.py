@@ -54,7 +54,7 @@ def _draw_map(ax: Axes, harm_map: HarmMap, limit: float) -> AxesImage:
     for place, (counts, marker, label) in enumerate(style.DOUBTS):
         row, column = np.nonzero(getattr(harm_map, counts) > 0)
         if len(row):
-            x, y = (0.25 * (place + 1), 0.2) if is_roomy else (0.5, 0.5)
+            x, y = ((place + 1) / (len(style.DOUBTS) + 1), 0.2) if is_roomy else (0.5, 0.5)
             look = {"color": style.FLAG, "mec": "white", "mew": size / 12, "ms": size}
             ax.plot(column + x, row + y, marker, label=label, **look)
     style.set_ticks(ax.xaxis, [value_words(value, 4) for value in harm_map.columns], 9, 0.5)

@@ -32,6 +32,8 @@ DOUBTS = (
     ("unconverged", "X", "Has unconverged results"),
     ("incomplete", "^", "Has failed or missing results"),
     ("close_calls", "d", "Has doses in doubt"),
+    ("disputed", "P", "Net benefit disagrees"),
+    ("stuck", "s", "Mostly wrong either way"),
 )
 
 _DPI = 160
