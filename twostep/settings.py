@@ -20,6 +20,7 @@ from pydantic import (
 from twostep.errors import closest
 from twostep.predictors import PREDICTORS
 from twostep.worlds.equations.distributions import DISTRIBUTIONS, EXACTLY
+from twostep.worlds.equations.expressions import names_in, terms
 from twostep.worlds.equations.parser import MAX_NAME_LENGTH, NAME, parse
 
 MAX_FEATURES = 200
@@ -104,6 +105,12 @@ def _features(value: object) -> tuple[str, ...]:
     for text in features:
         if parse(text).distribution is not EXACTLY:
             raise ValueError(f"{text} is a distribution. A feature is an expression, as age*A is.")
+    added = [term for term in terms(parse(features[0]).arguments[0]) if any(names_in(term))]
+    if isinstance(value, str) and "+" in value and len(added) > 1:
+        raise ValueError(
+            f"{value:.200} would be added up into one feature. Write a list with a term for each, "
+            "such as [age, A, age*A]. If the sum is meant, put it in [ ]."
+        )
     return features
 
 

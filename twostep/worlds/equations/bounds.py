@@ -42,6 +42,10 @@ def bounds(expression: Expression, known: Mapping[str, Interval]) -> Interval | 
             return (0.0, np.inf) if low >= 0 else None
         case "log":
             return ANY if low > 0 else None
+        case "logit":
+            return ANY if low > 0 and high < 1 else None
+        case "ifelse":
+            return min(parts[1][0], least), max(parts[1][1], most)
         case "/":
             return ANY if least > 0 or most < 0 else None
         case "**":

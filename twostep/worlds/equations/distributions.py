@@ -27,6 +27,8 @@ class Distribution(ABC):
     """What `allows` asks, for a user who broke it."""
     support: tuple[float, float] = ANY
     continuous = True
+    step = 0.0
+    """Above 0 where every value is a multiple of it."""
     has_moments = False
     """Whether it has `central_moments`, and tails light enough for four moments to serve."""
 
@@ -206,6 +208,7 @@ class Poisson(Distribution):
     ranges = (_NOT_NEGATIVE,)
     support = _NOT_NEGATIVE
     rule = "its rate cannot be negative. Change the parameters, or wrap the rate in exp()"
+    step = 1.0
     continuous = False
     has_moments = True
 

@@ -30,6 +30,14 @@ def logistic(value: Tensor) -> Tensor:
     return 1 / (1 + np.exp(-value))
 
 
+def logit(chance: Tensor) -> Tensor:
+    return np.log(chance) - np.log1p(-chance)
+
+
+def _ifelse(condition: Tensor, then: Tensor, otherwise: Tensor) -> Tensor:
+    return np.where(np.isnan(condition), np.nan, np.where(condition, then, otherwise))[()]
+
+
 def _as_number(compare: np.ufunc) -> Callable[..., Tensor]:
     return lambda left, right: compare(left, right).astype(float)
 
@@ -44,6 +52,7 @@ COMPARISONS = {
 }
 OF_ONE: dict[str, Callable[..., Tensor]] = {
     "logistic": logistic,
+    "logit": logit,
     "exp": np.exp,
     "log": np.log,
     "sqrt": np.sqrt,
@@ -53,6 +62,12 @@ OF_SEVERAL: dict[str, Callable[..., Tensor]] = {
     "min": lambda *values: reduce(np.minimum, values),
     "max": lambda *values: reduce(np.maximum, values),
 }
+FUNCTIONS = {
+    **dict.fromkeys(OF_ONE, ("value",)),
+    **dict.fromkeys(OF_SEVERAL, ("a", "b", "...")),
+    "ifelse": ("condition", "then", "otherwise"),
+}
+"""Each with the names of its arguments."""
 _OPERATIONS: dict[str, Callable[..., Tensor]] = {
     "+": np.add,
     "-": np.subtract,
@@ -60,6 +75,7 @@ _OPERATIONS: dict[str, Callable[..., Tensor]] = {
     "/": np.divide,
     "**": np.power,
     "negative": np.negative,
+    "ifelse": _ifelse,
     **COMPARISONS,
     **OF_ONE,
     **OF_SEVERAL,

@@ -9,18 +9,18 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 
 from twostep.arrays import Tensor
-from twostep.errors import suggestion
+from twostep.worlds.equations import habits
 from twostep.worlds.equations.distributions import DISTRIBUTIONS, EXACTLY, Distribution
 from twostep.worlds.equations.expressions import (
     COMPARISONS,
-    OF_ONE,
-    OF_SEVERAL,
+    FUNCTIONS,
     Call,
     Expression,
     Name,
     evaluate,
     names_in,
 )
+from twostep.worlds.equations.quantiles import USAGE, Quantiles
 
 MAX_LENGTH = 4000
 MAX_NESTING = 30
@@ -32,16 +32,7 @@ _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
     rf"|(?P<name>{NAME.pattern})|(?P<sign>\*\*|[<>=!]=|[-+*/<>(),])|(?P<other>\S)"
 )
-_INSTEAD = {
-    "^": "Write a power as **.",
-    "=": "Write only the right-hand side, and compare with ==.",
-    "~": "Write only the right-hand side.",
-    "&": "For 'and', multiply the comparisons.",
-    "|": "For 'or', take max() of the comparisons.",
-    "−": "Write a minus as -.",
-    "×": "Write a product with *.",
-}
-_ALLOWED = "Use names, numbers, + - * / **, comparisons and round brackets."
+_KNOWN = (*FUNCTIONS, *DISTRIBUTIONS, "quantiles")
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,22 +95,57 @@ class _Parser:
         self._text, self._nesting = text, 0
         tokens = [_Token(m.lastgroup, m.group(), m.start()) for m in _TOKEN.finditer(text)]
         self._ahead = [_Token("end", "", len(text))] * 2 + tokens[::-1]
-        for token in tokens:
-            if token.kind == "other":
-                fix = _INSTEAD.get(token.text, _ALLOWED)
-                self._refuse(token, f"{token.text!r} is not allowed. {fix}")
+        self._open: list[str] = []  # the usage of each call that is being read
 
     def equation(self) -> Equation:
         first = self._next
-        if first.text in DISTRIBUTIONS and self._ahead[-2].text == "(":
+        called = first.text if self._ahead[-2].text == "(" else None
+        if called == "quantiles":
+            distribution, arguments = self._quantiles(self._ahead.pop())
+        elif called in DISTRIBUTIONS:
             distribution = DISTRIBUTIONS[self._ahead.pop().text]
             arguments = self._arguments(first, distribution.arguments)
-            if self._next.kind != "end" and self._next.text != ")":
-                self._refuse_inner_distribution(first)
         else:
             distribution, arguments = EXACTLY, (self._comparison(),)
+        if distribution is not EXACTLY and self._next.kind != "end" and self._next.text != ")":
+            self._refuse_inner_distribution(first)
         self._expect("")
         return Equation(self._text, distribution, arguments)
+
+    def _quantiles(self, token: _Token) -> tuple[Distribution, tuple[Expression, ...]]:
+        """Its lists are plain numbers, and make a distribution of their own."""
+
+        def skip(sign: str) -> None:
+            if self._next.text != sign:
+                self._refuse(self._next, f"{sign!r} is due here. Write {USAGE}; step is optional.")
+            self._ahead.pop()
+
+        def number(sign: str) -> float:
+            skip(sign)
+            start, value = self._next, self._signed()
+            if not isinstance(value, float):
+                self._refuse(start, "the lists and the step of quantiles take plain numbers only.")
+            return value
+
+        def numbers() -> list[float]:
+            skip(",")
+            found = [number("[")]
+            while self._next.text == ",":
+                found.append(number(","))
+            skip("]")
+            return found
+
+        self._open.append(USAGE)
+        skip("(")
+        mean = self._comparison()
+        skip(",")
+        arguments, shares, values = (mean, self._comparison()), numbers(), numbers()
+        step = number(",") if self._next.text == "," else 0
+        skip(")")
+        try:
+            return Quantiles(shares, values, step), arguments
+        except ValueError as error:
+            self._refuse(token, str(error))
 
     @property
     def _next(self) -> _Token:
@@ -167,32 +193,33 @@ class _Parser:
         if token.kind == "name":
             return self._function(token) if self._next.text == "(" else Name(token.text, token.at)
         if token.text != "(":
+            self._refuse_foreign(token)
             self._refuse(token, "a value is missing. Write a number, a name or a bracket here.")
         inner = self._comparison()
         self._expect(")")
         return inner
 
     def _function(self, token: _Token) -> Expression:
-        if token.text in DISTRIBUTIONS:
-            self._refuse_inner_distribution(token)
-        if token.text not in OF_ONE | OF_SEVERAL:
-            fix = suggestion(token.text, [*OF_ONE, *OF_SEVERAL, *DISTRIBUTIONS])
+        if token.text not in _KNOWN:
+            fix = habits.for_function(token.text, _KNOWN)
             self._refuse(token, f"{token.text:.64} is not a function or a distribution. {fix}")
-        expected = ("value",) if token.text in OF_ONE else ("a", "b", "...")
-        return self._call(token, *self._arguments(token, expected))
+        if token.text not in FUNCTIONS:
+            self._refuse_inner_distribution(token)
+        return self._call(token, *self._arguments(token, FUNCTIONS[token.text]))
 
     def _arguments(self, token: _Token, expected: tuple[str, ...]) -> tuple[Expression, ...]:
+        self._open.append(f"{token.text}({', '.join(expected)})")
         self._expect("(")
         found = [self._comparison()]
         while self._next.text == ",":
             self._ahead.pop()
             found.append(self._comparison())
         self._expect(")")
-        open_ended = expected[-1] == "..."
+        usage, open_ended = self._open.pop(), expected[-1] == "..."
         if len(found) < len(expected) - open_ended or (
             len(found) > len(expected) and not open_ended
         ):
-            usage = f"{token.text}({', '.join(expected)})"
+            usage += ", or log(value)/log(base)" * (token.text == "log")
             self._refuse(token, f"{token.text} got {len(found)} argument(s). Write {usage}.")
         return tuple(found)
 
@@ -206,13 +233,32 @@ class _Parser:
         token = self._ahead.pop()
         if token.text == text:
             return
+        self._refuse_foreign(token)
         if token.kind == "end":
             self._refuse(token, "a bracket is still open. Add ).")
+        if token.text == "," and not text:
+            self._refuse(token, "this ',' belongs to nothing. Remove it, or put a list in [ ].")
         if token.text in (")", ","):
             self._refuse(token, f"this {token.text!r} belongs to nothing. Remove it.")
         self._refuse(token, "an operator is missing. Write a product as 2*age.")
 
+    def _refuse_foreign(self, token: _Token) -> None:
+        """Where the token that does not fit is another language's way to say something."""
+        before = re.search(r"\w*\s*$", self._text[: token.at])
+        word = before[0].strip() if before else ""
+        if token.text == "=" and self._open:
+            fix = f"Give arguments in order and without names, {self._open[-1]}. Compare with ==."
+            self._refuse(token, f"'=' is not allowed. {fix}")
+        if token.kind == "other":
+            fix = habits.for_sign(self._text, token.at, _KNOWN)
+            self._refuse(token, f"{token.text!r} is not allowed. {fix}")
+        for operator in (token.text, word):
+            if instead := habits.for_word(operator):
+                self._refuse(token, f"{operator!r} is not an operator. {instead}")
+
     def _refuse_inner_distribution(self, token: _Token) -> NoReturn:
+        if re.match(r"\s*\w+\s*<-", self._text):
+            self._refuse(token, "'<-' does not assign. Write only the right-hand side.")
         self._refuse(
             token,
             "a distribution must be a whole equation. Move the arithmetic inside it, "
