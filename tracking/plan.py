@@ -5,12 +5,13 @@ import math
 import re
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 from twostep import identity
 from twostep.keys import Keys, departures, keys_for
+from twostep.labels import Fitted, Labels
 from twostep.scenario import DEFAULT_SCENARIO, Scenario
 
 SINGLE_PANEL = "scenario"  # the name of the only panel of a spec that has none
@@ -54,6 +55,10 @@ class Plan:
     """The column that fed each covariate, where the patients came from a table."""
     audit: bool = False
     """Whether the report opens with the briefing of an audit."""
+    labels: Labels = field(default_factory=Labels)
+    """The table's words for the variables."""
+    fitted: Fitted | None = None
+    """What `fit` found, for a spec that it wrote."""
 
     @cached_property
     def valid_keys(self) -> Keys:

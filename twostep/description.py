@@ -1,7 +1,9 @@
 """A scenario and its keys in plain words, for reports and figures."""
 
+import re
 from collections.abc import Iterable
 
+from twostep.labels import Labels
 from twostep.resolved import Resolved
 from twostep.scenario import Scenario
 
@@ -52,7 +54,7 @@ def key_words(scenario: Scenario, key: str) -> str:
     return key
 
 
-def opening_lines(scenario: Resolved) -> dict[str, str]:
+def opening_lines(scenario: Resolved, labels: Labels | None = None) -> dict[str, str]:
     """A few sentences each on the World, the Predictor, the Agent and the Decision."""
     world, model, rule, account = (
         scenario.world,
@@ -60,11 +62,13 @@ def opening_lines(scenario: Resolved) -> dict[str, str]:
         scenario.rule,
         scenario.account,
     )
-    features = listing((feature.text for feature in model.features), _MOST_NAMES)
+    labels = labels or Labels()
+    outcome = labels.title(world.outcome)
+    features = listing((_feature_words(f.text, labels) for f in model.features), _MOST_NAMES)
     settings = ", ".join(f"{name}={value}" for name, value in model.estimator.settings.items())
     predictor = (
         f"A {model.estimator.words} model{f' ({settings})' if settings else ''}, trained on "
-        f"{model.n:,} past patients, predicts {world.outcome} from {features}. "
+        f"{model.n:,} past patients, predicts {outcome} from {features}. "
     )
     if model.treatment_aware:
         predictor += "It gives a prediction for each of the two treatment options."
@@ -80,18 +84,35 @@ def opening_lines(scenario: Resolved) -> dict[str, str]:
             f" It has already treated {scenario.history.patients:,} patient(s) with this model's "
             f"predictions, and saw {'' if scenario.history.outcomes else 'none of '}their outcomes."
         )
-    first, second = (f"{world.treatment} = {dose:g}" for dose in rule.doses)
+    first, second = (labels.setting(world.treatment, dose) for dose in rule.doses)
     decision = (
-        f"For {world.outcome}, {rule.better} is better. The agent chooses {second} over "
+        f"For {outcome}, {rule.better} is better. The agent chooses {second} over "
         f"{first} when it expects that to {'raise' if rule.sign > 0 else 'lower'} "
-        f"the patient's {world.outcome} by at least {rule.threshold:g}."
+        f"the patient's {outcome} by at least {rule.threshold:g}."
     )
+    meanings = [_meaning(name, labels) for name, own in labels.items() if own.name or own.levels]
     return {
-        "World": account.summary(),
+        "World": " ".join([account.summary(), *meanings]),
         "Predictor": predictor,
         "Agent": agent,
         "Decision": decision,
     }
+
+
+def _feature_words(text: str, labels: Labels) -> str:
+    level = re.fullmatch(r"(\w+) ?== ?(\d+)", text)
+    if level and labels[level[1]].levels:
+        return labels.setting(level[1], float(level[2]))
+    return labels.name(text)
+
+
+def _meaning(variable: str, labels: Labels) -> str:
+    """What its name and its codes stand for."""
+    label = labels[variable]
+    codes = listing((f"{code:g} is {word}" for code, word in label.levels.items()), _MOST_NAMES)
+    if not label.name:
+        return f"In {variable}, {codes}."
+    return f"{variable} is {labels.title(variable)}{f', where {codes}' if codes else ''}."
 
 
 def listing(items: Iterable[str], most: int = 6) -> str:

@@ -30,9 +30,11 @@ def simulate(
     """Simulate one patient, without Ray or MLflow."""
     import twostep
     from sweeps.spec import planning
+    from sweeps.spec.patients import with_codes
 
     plan = planning.plan(spec or {}, [*(overrides or ()), "panels={}"])
-    scenario, covariates = plan.scenario(plan.panels[0].cells[0]), p.covariates(x)
+    scenario = plan.scenario(plan.panels[0].cells[0])
+    covariates = p.covariates(x and with_codes(",".join(x), plan))
     if covariates is None and not isinstance(plan.patients, int):
         if patient >= plan.patient_count:
             raise InputError(
@@ -59,7 +61,12 @@ def simulate(
     if not result.converged:
         print(f"This result is unconverged. Try --effort {effort + 1}.", file=sys.stderr)
     if plot:
-        plot_belief(scenario, twostep.posterior(*arguments, patient=patient, effort=effort), plot)
+        plot_belief(
+            scenario,
+            twostep.posterior(*arguments, patient=patient, effort=effort),
+            plot,
+            plan.labels,
+        )
         print(f"Figure: {plot}", file=sys.stderr)
 
 

@@ -8,6 +8,7 @@ from functools import partial
 from itertools import islice, product
 from typing import Any
 
+from sweeps.spec.counts import is_count, may_be_a_share
 from sweeps.spec.document import Node, Place, Problems
 from sweeps.spec.values import (
     Setting,
@@ -40,9 +41,15 @@ class PanelSpec:
     written: Any
 
 
-def read_panel(name: str, node: Node, keys: Keys, problems: Problems) -> PanelSpec | None:
+def read_panel(
+    name: str, node: Node, keys: Keys, model: Node | None, problems: Problems
+) -> PanelSpec | None:
+    """`model` is the spec's predictor.model."""
     if isinstance(node.value, dict) and (entries := flatten(node.value, keys, problems)):
-        return _grid(name, node.place, entries, keys, problems)
+        given = entries.get("predictor.model", model)
+        models = given and given.plain()
+        listed = models if isinstance(models, list) else [models]
+        return _grid(name, node.place, entries, keys, listed, problems)
     if isinstance(node.value, list) and node.value:
         return _listed(name, node, keys, problems)
     problems.add(
@@ -55,10 +62,17 @@ def read_panel(name: str, node: Node, keys: Keys, problems: Problems) -> PanelSp
 
 
 def _grid(
-    name: str, place: Place, entries: dict[str, Node], keys: Keys, problems: Problems
+    name: str,
+    place: Place,
+    entries: dict[str, Node],
+    keys: Keys,
+    models: list[Any],
+    problems: Problems,
 ) -> PanelSpec:
     axes = {
-        key: axis for key, node in entries.items() if (axis := _axis(key, node, keys, problems))
+        key: axis
+        for key, node in entries.items()
+        if (axis := _axis(key, node, keys, models, problems))
     }
 
     def cells(most: int | None) -> Cells:
@@ -98,7 +112,7 @@ def _listed(name: str, node: Node, keys: Keys, problems: Problems) -> PanelSpec:
     return PanelSpec(name, node.place, varied, len(listed), cells, set(), text)
 
 
-def _axis(key: str, node: Node, keys: Keys, problems: Problems) -> _Axis | None:
+def _axis(key: str, node: Node, keys: Keys, models: list[Any], problems: Problems) -> _Axis | None:
     """How many values a key takes, and those values, not yet made."""
     if key not in keys:
         elsewhere = "a panel can replace equations, once the spec itself has world.equations."
@@ -106,7 +120,7 @@ def _axis(key: str, node: Node, keys: Keys, problems: Problems) -> _Axis | None:
         problems.add(node.place, key, elsewhere if is_equation else keys.unknown(key))
         return None
     if isinstance(node.value, dict):
-        return _range(key, node, keys, problems)
+        return _range(key, node, keys, models, problems)
     if node.value == []:
         problems.add(node.place, key, "the list is empty. Give at least one value.")
         return None
@@ -114,7 +128,7 @@ def _axis(key: str, node: Node, keys: Keys, problems: Problems) -> _Axis | None:
     return len(values), lambda: values
 
 
-def _range(key: str, node: Node, keys: Keys, problems: Problems) -> _Axis | None:
+def _range(key: str, node: Node, keys: Keys, models: list[Any], problems: Problems) -> _Axis | None:
     before, given = len(problems.found), node.value
     refuse = partial(problems.add, node.place)
     if not check_keys(node, _RANGE_KEYS, f"{key}.", problems):
@@ -142,8 +156,13 @@ def _range(key: str, node: Node, keys: Keys, problems: Problems) -> _Axis | None
         refuse(key, "a log range cannot reach 0. Use from and to above 0, or a linear scale.")
     if points is None or len(ends) < 2 or len(problems.found) > before:
         return None
-    values = partial(spaced, ends[0], ends[1], points, log=scale == "log", whole=keys.is_whole(key))
-    return points, lambda: (Node(value, node.place) for value in values())
+    values = partial(spaced, ends[0], ends[1], points, log=scale == "log")
+    # A range that needs no rounding stays as stored sweeps have it: 2 and 2.0 differ in a key.
+    whole = keys.is_whole(key) or (
+        is_count(key, ends, models)
+        and (any(v % 1 for v in values(whole=False)) or (1 in ends and may_be_a_share(key, models)))
+    )
+    return points, lambda: (Node(value, node.place) for value in values(whole=whole))
 
 
 def spaced(start: float, end: float, points: int, *, log: bool, whole: bool) -> Iterator[float]:

@@ -2,6 +2,8 @@
 
 import math
 import os
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,14 +11,22 @@ import numpy as np
 
 from sweeps.spec.document import Node, Problems
 from sweeps.spec.source import SOURCE_KEY, Draft
-from sweeps.spec.tables.cells import Column, folded
+from sweeps.spec.tables.cells import Column, folded, spelling
 from sweeps.spec.tables.layout import plain_name
-from sweeps.spec.tables.table import Table, TableRequest, TooManyRows, read_table
+from sweeps.spec.tables.table import (
+    MissingColumn,
+    Table,
+    TableRequest,
+    TooManyRows,
+    read_table,
+    rows_are,
+)
 from sweeps.spec.values import check_keys, refuse_thousands, whole_number
 from tracking.plan import Plan
 from twostep.arrays import Array
 from twostep.errors import InputError
 from twostep.keys import EQUATION_KEYS
+from twostep.labels import Label, Labels
 from twostep.settings import finite_number
 from twostep.worlds.equations.world import World
 
@@ -32,13 +42,15 @@ class Cohort(NamedTuple):
     notices: tuple[str, ...] = ()
 
 
-def read_cohort(draft: Draft, world: World | None, most: int, problems: Problems) -> Cohort | None:
+def read_cohort(
+    draft: Draft, world: World | None, labels: Labels, most: int, problems: Problems
+) -> Cohort | None:
     """Patients who are drawn need no `world`. Raises TooManyRows for a file with over `most`."""
     node, cohort = draft.own["patients"], None
     if world and node.value:
         if isinstance(node.value, dict):
-            cohort = _from_file(draft, world.covariates, most, problems)
-        elif listed := _listed(node, len(world.covariates), problems):
+            cohort = _from_file(draft, world.covariates, labels, most, problems)
+        elif listed := _listed(node, [labels[name] for name in world.covariates], problems):
             cohort = _with_source(listed, draft.own.get(SOURCE_KEY), problems)
         if cohort and (fault := _impossible(np.array(cohort.patients), world)):
             problems.add(node.place, "patients", fault)
@@ -60,6 +72,15 @@ def describe_patients(plan: Plan) -> list[str]:
     return lines
 
 
+def with_codes(x: str, plan: Plan) -> list[str]:
+    """The values of --x, with each of a label's words replaced by its code."""
+    words = x.strip("[] ").split(",")
+    if len(words) != len(plan.covariates):
+        return [x]
+    codes = (_coded(w, plan.labels[name]) for w, name in zip(words, plan.covariates, strict=True))
+    return [w if code is None else repr(code) for w, code in zip(words, codes, strict=True)]
+
+
 def _impossible(x: Array, world: World) -> str | None:
     """Asks about the first patients, and those with the least, greatest or a fractional value."""
     telling = np.concatenate([x.argmin(axis=0), x.argmax(axis=0), (x % 1).argmax(axis=0)])
@@ -71,17 +92,26 @@ def _impossible(x: Array, world: World) -> str | None:
     return None
 
 
-def _listed(node: Node, covariates: int, problems: Problems) -> list[tuple[float, ...]] | None:
+def _coded(word: str, label: Label) -> float | None:
+    """The code of one of a variable's words. A number typed by hand is a code already."""
+    key = spelling(word)
+    codes = (code for code, own in label.levels.items() if spelling(own) == key)
+    return next(codes, None) if isinstance(key, str) else None
+
+
+def _listed(node: Node, labels: list[Label], problems: Problems) -> list[tuple[float, ...]] | None:
     patients = []
     for number, patient in enumerate(node.value, start=1):
-        values = patient.plain() if isinstance(patient.value, list) else [patient.plain()]
+        values = patient.value if isinstance(patient.value, list) else [patient]
         try:
-            if len(values) != covariates:
+            if len(values) != len(labels):
                 raise ValueError(
-                    f"{len(values)} value(s) for {covariates} covariate(s). "
+                    f"{len(values)} value(s) for {len(labels)} covariate(s). "
                     "Give each patient a list with one value for each covariate."
                 )
-            patients.append(tuple(map(finite_number, values)))
+            codes = (_coded(v.text or "", own) for v, own in zip(values, labels, strict=True))
+            given = (v.plain() if c is None else c for v, c in zip(values, codes, strict=True))
+            patients.append(tuple(map(finite_number, given)))
         except ValueError as error:
             problems.add(patient.place, "patients", f"entry {number}: {error}")
     return patients if len(patients) == len(node.value) else None
@@ -103,7 +133,7 @@ def _with_source(
 
 
 def _from_file(
-    draft: Draft, covariates: tuple[str, ...], most: int, problems: Problems
+    draft: Draft, covariates: tuple[str, ...], labels: Labels, most: int, problems: Problems
 ) -> Cohort | None:
     node = draft.own["patients"]
     if not check_keys(node, ("file", "columns", "sheet", "decimal"), "patients.", problems):
@@ -123,15 +153,17 @@ def _from_file(
     spellings = (os.path.expanduser(file), file.replace("\\", "/"))  # noqa: PTH111
     paths = [folder / spelling for folder in draft.folders for spelling in spellings]
     path = next(filter(os.path.exists, paths), paths[0])
+    own = [labels[name] for name in covariates]
     request = TableRequest(
-        path, columns or len(covariates), texts.get("sheet"), texts.get("decimal"), most
+        path, columns or len(covariates), texts.get("sheet"), texts.get("decimal"), most, labels=own
     )
     try:
-        return _from_table(read_table(request))
+        table = _read(request, [labels[name].column for name in columns or ()])
+        return _from_table(table, drops_rows="fitted" in draft.own)
     except TooManyRows:
         raise
     except InputError as error:
-        by_name = columns == covariates and "has no column" in str(error)
+        by_name = columns == covariates and isinstance(error, MissingColumn)
         hint = " Or name its column in patients.columns." if by_name else ""
         problems.add(node.value["file"].place, "patients.file", f"{error}{hint}")
         return None
@@ -152,18 +184,37 @@ def _columns(given: Node, covariates: tuple[str, ...]) -> tuple[str, ...] | None
     return tuple(columns) if len(columns) == len(distinct) == len(covariates) else None
 
 
-def _from_table(table: Table) -> Cohort:
+def _read(request: TableRequest, headers: list[str]) -> Table:
+    """By the headers that the labels give, or else by the names asked for."""
+    if any(headers):
+        labelled = tuple(a or b for a, b in zip(headers, request.names, strict=True))
+        with suppress(MissingColumn):
+            return read_table(replace(request, columns=labelled))
+    return read_table(request)
+
+
+def _from_table(table: Table, *, drops_rows: bool) -> Cohort:
+    """With `drops_rows`, rows that lack a value are left out, as `fit` left them out."""
+    patients = list(zip(*(column.values for column in table.columns), strict=True))
+    lacking = [n for n, x in zip(table.rows, patients, strict=True) if math.isnan(sum(x))]
+    notices = table.notices
+    if drops_rows and 0 < len(lacking) < len(patients):
+        patients = [x for x in patients if not math.isnan(sum(x))]
+        notices.append(f"In {table.path.name}, {rows_are(lacking)} incomplete, and left out.")
+    elif lacking:
+        _refuse_missing(table)
+    table.raise_faults()
+    notices += filter(None, (_coding(table.path, column) for column in table.columns))
+    return Cohort(patients, tuple(column.name for column in table.columns), tuple(notices))
+
+
+def _refuse_missing(table: Table) -> None:
     for column in table.columns:
         for number, cell, value in zip(table.rows, column.cells, column.values, strict=True):
             if math.isnan(value):
                 what = f"{cell!r} is not a number" if folded(cell) else "the value is missing"
                 fault = f"column {column.name!r}: {what}. Fill it in, or remove the row."
                 table.faults.setdefault(number, fault)
-    table.raise_faults()
-    coding = [notice for column in table.columns if (notice := _coding(table.path, column))]
-    patients = list(zip(*(column.values for column in table.columns), strict=True))
-    names = tuple(column.name for column in table.columns)
-    return Cohort(patients, names, (*table.notices, *coding))
 
 
 def _coding(path: Path, column: Column) -> str | None:
@@ -171,7 +222,7 @@ def _coding(path: Path, column: Column) -> str | None:
     if len(words) > 2 and any(isinstance(cell, str) for cell in column.cells):
         raise InputError(
             f"{path}, column {column.name!r}: {list(words.values())!r:.200} are not numbers, and "
-            "only two words can stand for 0 and 1. Give each its number."
+            "only two words can stand for 0 and 1. Give each its number, or its code in `labels`."
         )
     meanings = ", ".join(f"{word!r} as {value:g}" for value, word in words.items())
     return f"In {path.name}, column {column.name!r} was read with {meanings}." if words else None

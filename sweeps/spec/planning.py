@@ -7,17 +7,19 @@ from contextlib import suppress
 from dataclasses import replace
 
 from sweeps.spec.document import Node, Place, Problems
+from sweeps.spec.labels import check_variables, read_fitted, read_labels
 from sweeps.spec.limits import MAX_NAME_LENGTH, MAX_ROWS
 from sweeps.spec.panels import PanelSpec, read_panel
 from sweeps.spec.patients import DEFAULT_PATIENTS, Cohort, read_cohort
 from sweeps.spec.resolved import resolved_spec
 from sweeps.spec.source import Draft, Overrides, Spec, read_draft
-from sweeps.spec.surprises import implausible_patients, surprising_settings
+from sweeps.spec.surprises import implausible_patients, surprising_equations, surprising_settings
 from sweeps.spec.tables.table import TooManyRows
 from sweeps.spec.values import Setting, check, refuse_thousands, whole_number
 from tracking.plan import SINGLE_PANEL, Cell, Panel, Plan, with_defaults
 from twostep.engines import refusals
 from twostep.errors import Problem, ScenarioError
+from twostep.labels import Labels
 from twostep.resolved import Resolved
 from twostep.scenario import DEFAULT_SCENARIO, Scenario
 
@@ -65,13 +67,13 @@ def checked_plan(spec: Spec, overrides: Overrides, refuse: Refusals) -> Plan:
     name = _name(draft.own["name"].text, draft.own["name"].place, "name", problems)
     seed = _seed(draft.own.get("seed", Node(0, home)), problems)
     audit, remarks = _report_keys(draft, problems)
+    labels = read_labels(draft.own.get("labels"), problems)
+    fitted = read_fitted(draft.own.get("fitted"), problems)
     base = {key: s for key, node in draft.values.items() if (s := check(key, node, keys, problems))}
     unusable = draft.values.keys() - base.keys()
-    specs = [
-        panel
-        for title, node in draft.panels.items()
-        if (panel := read_panel(_name(title, node.place, "panels", problems), node, keys, problems))
-    ]
+    named = [(_name(t, n.place, "panels", problems), n) for t, n in draft.panels.items()]
+    model = draft.values.get("predictor.model")
+    specs = [p for title, node in named if (p := read_panel(title, node, keys, model, problems))]
     if not specs:
         if draft.panels:  # they might have mended what the base leaves inconsistent
             unusable |= keys.defaults.keys()
@@ -83,13 +85,15 @@ def checked_plan(spec: Spec, overrides: Overrides, refuse: Refusals) -> Plan:
     _refuse_oversize(specs, at_least or 1, given, problems)
     if any(".equations" in key for key in unusable):  # the others would look wrong without it
         problems.raise_if_any()
-    cohort = _cohort(draft, base, unusable, specs, problems)
+    cohort = _cohort(draft, base, unusable, specs, labels, problems)
     covariates: dict[tuple[str, ...], Cell] = {}
-    panels = []
+    panels, variables, doubts = [], set[str](), dict[str, None]()
     for panel in specs:
         cells = []
         for cell, scenario in _cells_of(panel, base, unusable, refuse, problems):
             cells.append(cell)
+            variables.update(scenario.resolved.world.graph.equations if labels else ())
+            doubts |= dict.fromkeys(surprising_equations(scenario.resolved))
             if isinstance(given.value, list | dict):
                 covariates.setdefault(scenario.resolved.world.covariates, cell)
         panels.append(Panel(panel.name, panel.keys, cells))
@@ -98,6 +102,8 @@ def checked_plan(spec: Spec, overrides: Overrides, refuse: Refusals) -> Plan:
         cause = ", ".join(key for key in {**one, **other} if one.get(key) != other.get(key))
         message = f"these patients cannot serve cells that differ in {cause}, and so in covariates."
         problems.add(given.place, "patients", f"{message} Give a number of patients to draw.")
+    if variables:
+        check_variables(draft.own.get("labels"), labels, variables, problems)
     problems.raise_if_any()
     assert cohort is not None
 
@@ -106,7 +112,8 @@ def checked_plan(spec: Spec, overrides: Overrides, refuse: Refusals) -> Plan:
             log.info(f"Setting {key} has no effect, because every cell sets it too.")
     values = with_defaults({key: setting.value for key, setting in base.items()})
     made = Plan(name, seed, values, panels, cohort.patients, "", remarks, cohort.columns, audit)
-    notices = (*cohort.notices, *implausible_patients(made))
+    made = replace(made, labels=labels, fitted=fitted)
+    notices = (*cohort.notices, *implausible_patients(made), *doubts)
     for notice in (*notices, *surprising_settings(made)):
         log.warning(notice)
     text = resolved_spec(made, base.keys(), cohort, specs)
@@ -128,6 +135,7 @@ def _cohort(
     base: dict[str, Setting],
     unusable: set[str],
     specs: list[PanelSpec],
+    labels: Labels,
     problems: Problems,
 ) -> Cohort | None:
     given, world = draft.own["patients"], None
@@ -143,7 +151,7 @@ def _cohort(
         if world is None:
             return None
     try:
-        cohort = read_cohort(draft, world, MAX_ROWS // max(1, _cells(specs)), problems)
+        cohort = read_cohort(draft, world, labels, MAX_ROWS // max(1, _cells(specs)), problems)
     except TooManyRows as error:
         _refuse_oversize(specs, error.rows, given, problems)
         raise

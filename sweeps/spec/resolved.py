@@ -1,6 +1,7 @@
 """A plan as a spec that needs no other file, and gives the same plan again."""
 
 from collections.abc import Collection
+from dataclasses import asdict
 from typing import Any
 
 import yaml
@@ -33,6 +34,8 @@ def resolved_spec(
     if cohort.columns or cohort.notices:
         document[SOURCE_KEY] = {"columns": cohort.columns, "notices": cohort.notices}
     document |= {k: v for k, v in (("audit", plan.audit), ("notices", plan.notices)) if v}
+    document |= {"labels": plan.labels.document()} if plan.labels else {}
+    document |= {"fitted": asdict(plan.fitted)} if plan.fitted else {}
     return yaml.dump(
         document, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None
     )

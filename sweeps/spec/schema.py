@@ -40,6 +40,10 @@ def spec_schema() -> dict[str, Any]:
     grid = _object(_swept(values) | sections) | {"patternProperties": _swept(named)}
     columns = {"anyOf": [_TEXT, _TEXTS, {"type": "object", "additionalProperties": _TEXT}]}
     file = {"file": _TEXT, "columns": columns, "sheet": _TEXT}
+    word = {"type": ["string", "number", "boolean"]}
+    label: dict[str, Any] = dict.fromkeys(("name", "unit", "column"), word)
+    label["levels"] = {"type": "object", "additionalProperties": word}
+    label["missing"] = {"anyOf": [word, _list(word)]}
     schema["properties"] |= values | {
         "name": {"type": "string", "maxLength": MAX_NAME_LENGTH},
         "seed": {"type": "integer", "minimum": 0, "default": 0},
@@ -48,11 +52,17 @@ def spec_schema() -> dict[str, Any]:
             "default": DEFAULT_PATIENTS,
             "anyOf": [
                 {"type": "integer", "minimum": 1},
-                _list({"anyOf": [_NUMBER, _list(_NUMBER)]}),
+                _list({"anyOf": [word, _list(word)]}),
                 _object(file | {"decimal": {"enum": [".", ","]}}, "file"),
             ],
         },
         "notices": _TEXTS | {"description": "Sentences for the report's caveats."},
+        "labels": {
+            "description": "By variable: the table's words, for files of patients and reports.",
+            "type": "object",
+            "additionalProperties": _object(label),
+        },
+        "fitted": {"type": "object", "description": "Written by `twostep fit`: what it found."},
         "audit": {"type": "boolean", "description": "Set by `twostep audit`, for its briefing."},
         SOURCE_KEY: _object({"columns": _TEXTS, "notices": _TEXTS})
         | {"description": "In a resolved spec: what was learnt in reading the patients' file."},

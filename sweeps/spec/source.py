@@ -29,7 +29,17 @@ Spec: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 Overrides: TypeAlias = Mapping[str, Any] | Iterable[str]
 
 SOURCE_KEY = "patients_from"
-_OWN_KEYS = ("name", "seed", "patients", "panels", "audit", "notices", SOURCE_KEY)
+_OWN_KEYS = (
+    "name",
+    "seed",
+    "patients",
+    "panels",
+    "audit",
+    "notices",
+    "labels",
+    "fitted",
+    SOURCE_KEY,
+)
 
 log = logging.getLogger("twostep")
 
@@ -145,6 +155,8 @@ def _assign(draft: Draft, key: str, node: Node, problems: Problems) -> None:
         draft.own[key] = Node({}, node.place)
         for name in sorted(node.value, key=len):  # a whole before its parts
             draft.own[key] = _with_entry(draft.own[key], name, node.value[name])
+    elif head == "labels" and rest:
+        draft.own[head] = _with_path(draft.own.get(head), rest, node)
     elif key in _OWN_KEYS:
         draft.own[key] = node
     else:
@@ -170,6 +182,14 @@ def _assign_in_panel(draft: Draft, path: str, node: Node, problems: Problems) ->
         if swept in keys:  # one part of a range
             key, node = swept, _with_entry(entries.get(swept), part, node)
         panels[name] = Node(entries | flatten({key: node}, keys, problems), node.place)
+
+
+def _with_path(mapping: Node | None, path: str, node: Node) -> Node:
+    entries = mapping.value if mapping and isinstance(mapping.value, dict) else {}
+    key, _, rest = path.partition(".")
+    return Node(
+        entries | {key: _with_path(entries.get(key), rest, node) if rest else node}, node.place
+    )
 
 
 def _with_entry(mapping: Node | None, key: str, node: Node) -> Node:

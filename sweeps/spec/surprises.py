@@ -1,14 +1,20 @@
 """Input that is allowed, and probably not what was meant."""
 
+import re
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import lru_cache
 
 import numpy as np
 
 from tracking.plan import Plan
 from twostep.arrays import Array
 from twostep.errors import ScenarioError
+from twostep.resolved import Resolved
 from twostep.scenario import Scenario
+from twostep.worlds.equations.comparisons import never_true
+from twostep.worlds.equations.graph import Graph
+from twostep.worlds.equations.parser import parse
 
 _WORLDS_ASKED = 25
 _FAR = 5  # standard deviations
@@ -49,6 +55,40 @@ def _usual_range(scenario: Scenario) -> Array:
     below, above = _FAR * np.maximum(sd, tails)
     listed = [x.has_levels for x in described]  # any other value was refused
     return np.where(listed, [[-np.inf], [np.inf]], [mean - below, mean + above])
+
+
+def surprising_equations(scenario: Resolved) -> Iterator[str]:
+    world, features = scenario.world, scenario.predictor.features
+    if scenario.reduced_plate is None:
+        texts = tuple(feature.text for feature in features)
+        doses = scenario.rule.doses
+        yield from _surprises_in(world.graph, scenario.agent.graph, texts, world.treatment, doses)
+
+
+@lru_cache(maxsize=256)  # most cells of a sweep differ in parameters alone
+def _surprises_in(
+    true: Graph,
+    believed: Graph,
+    features: tuple[str, ...],
+    treatment: str,
+    doses: tuple[float, float],
+) -> list[str]:
+    places = [
+        (f"the equation of {n}", e, g) for g in (true, believed) for n, e in g.equations.items()
+    ]
+    places += [("predictor.features", parse(text), true) for text in features]
+    found = [
+        f"In {place}, {reason}."
+        for place, equation, graph in places
+        for reason in never_true(equation, graph.equations, {treatment: doses})
+    ]
+    only = parse(features[0])
+    if len(features) == 1 and len(only.names) > 1 and re.fullmatch(r"[\w\s+*]+", only.text):
+        found.append(
+            f"The predictor has the single feature {only.text}, which is one number. For a term "
+            "each, as in a formula, list them: [age, A, age*A]."
+        )
+    return found
 
 
 def surprising_settings(plan: Plan) -> Iterator[str]:

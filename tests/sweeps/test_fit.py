@@ -1,55 +1,19 @@
 import subprocess
 import sys
-from importlib.resources import files
 
 import numpy as np
-import pandas as pd
 import pytest
 import yaml
-from scipy.special import expit, softmax
+from scipy.special import expit
 
 import sweeps
 import twostep
+from tests.support.tables import NHEFS, fit, patients_of, scenario_of, ward
 from twostep import InputError
 
-NHEFS = files("causaldata") / "nhefs" / "nhefs.dta"
 SIX = "sex,race,age,smokeintensity,smokeyrs,wt71"
 
-
-def ward(n, seed=0):
-    rng = np.random.default_rng(seed)
-    age = rng.normal(60, 10, n)
-    frail = rng.random(n) < expit(-1 + 0.05 * (age - 60))
-    odds = softmax([0 * age, 0.5 + 0.8 * frail, -0.5 - 0.04 * (age - 60)], axis=0)
-    site = (rng.random(n) > odds.cumsum(axis=0)[:2]).sum(axis=0)
-    drug = rng.random(n) < expit(-0.3 + 0.03 * (age - 60) + 0.7 * frail - 0.5 * (site == 2))
-    dose = rng.normal(20 + 0.2 * (age - 60), 3)
-    return pd.DataFrame(
-        {
-            "id": np.arange(n),
-            "age": age,
-            "frail": np.where(frail, "yes", "no"),
-            "site": np.array(["east", "north", "west"])[site],
-            "drug": drug * 1,
-            "dose": dose,
-            "score": rng.normal(5 - 0.1 * (age - 60) - 2 * frail + (site == 1) + 1.5 * drug, 2),
-            "died": (rng.random(n) < expit(-1 + 0.04 * (age - 60) - 0.1 * (dose - 20))) * 1,
-        }
-    )
-
-
-@pytest.fixture
-def fit(folder):
-    def fitted(frame, treatment="drug", outcome="score", covariates="age,frail,site", **options):
-        frame.to_csv("t.csv", index=False)
-        return sweeps.fit("t.csv", treatment, outcome, covariates, **options)
-
-    return fitted
-
-
-def scenario_of(fitted, **values):
-    plan = sweeps.plan(yaml.safe_load(fitted.spec), values)
-    return plan.scenario(plan.panels[0].cells[0])
+pytestmark = pytest.mark.usefixtures("folder")
 
 
 @pytest.mark.parametrize(
@@ -63,15 +27,8 @@ def test_the_effects_of_quitting_smoking(outcome, rows, effect, error):
     assert (scenario_of(fitted).predictor.n, fitted.notices) == (rows, ())
 
 
-def test_known_parameters_are_recovered_within_their_standard_errors(fit):
+def test_known_parameters_are_recovered_within_their_standard_errors():
     truth = {
-        "mean_age": 60,
-        "sd_age": 10,
-        "age_on_frail": 0.05,
-        "age_on_site_north": 0,
-        "frail_on_site_north": 0.8,
-        "age_on_site_west": -0.04,
-        "frail_on_site_west": 0,
         "age_on_drug": 0.03,
         "frail_on_drug": 0.7,
         "site_north_on_drug": 0,
@@ -82,7 +39,7 @@ def test_known_parameters_are_recovered_within_their_standard_errors(fit):
         "effect_of_drug": 1.5,
         "sd_score": 2,
     }
-    fits = [fit(ward(5000, seed)).parameters for seed in range(8)]
+    fits = [fit(ward(5000, seed)).parameters for seed in range(12)]
     z = [
         (p[name].value - value) / p[name].standard_error
         for p in fits
@@ -92,27 +49,30 @@ def test_known_parameters_are_recovered_within_their_standard_errors(fit):
     assert 0.8 < np.std(z) < 1.2
 
 
-def test_the_written_world_produces_patients_like_those_of_the_table(fit):
+def test_the_written_world_produces_patients_like_those_of_the_table():
     frame = ward(20_000)
-    world = scenario_of(fit(frame)).resolved.world
-    drawn = world.graph.draw(world.truth, (200_000,), np.random.default_rng(1))
+    drawn = patients_of(fit(frame), 200_000)
     real = frame.replace({"yes": 1, "no": 0, "east": 0, "north": 1, "west": 2})
     real = real[["age", "frail", "site", "drug", "score"]].astype(float)
-    drawn = pd.DataFrame(drawn)[real.columns]
+    drawn = drawn[real.columns]
     assert ((drawn.mean() - real.mean()).abs() < 0.01 * real.std()).all()
     np.testing.assert_allclose(drawn.corr(), real.corr(), atol=0.015)
 
 
-def test_the_agent_is_right_and_as_unsure_as_its_experience_warrants(fit):
+def test_the_agent_is_right_and_as_unsure_as_its_experience_warrants():
     frame = ward(4000)
     agent = yaml.safe_load(fit(frame, covariates="age", experience=25).spec)["agent"]
-    assert list(agent) == ["mean_age", "log_odds_of_drug", "mean_score_untreated", "effect_of_drug"]
-    assert agent["mean_age"] == {"sd": pytest.approx(frame.age.std() / 5, rel=1e-4)}
-    small = [fit(ward(100, seed), covariates="age").effect for seed in range(40)]
-    assert agent["effect_of_drug"]["sd"] / 2 == pytest.approx(np.std(small), rel=0.3)
+    small = [fit(ward(100, seed), covariates="age").parameters for seed in range(40)]
+    assert list(agent) == [
+        *("log_odds_of_drug", "age_on_drug"),
+        *("mean_score_untreated", "age_on_score", "effect_of_drug"),
+    ]
+    for name, prior in agent.items():  # 100 patients are four times 25
+        spread = np.std([parameters[name].value for parameters in small])
+        assert prior == {"sd": pytest.approx(2 * spread, rel=0.3)}
 
 
-def test_a_dose_and_a_yes_or_no_outcome(fit):
+def test_a_dose_and_a_yes_or_no_outcome():
     frame = ward(20_000)
     fitted = fit(frame, "dose", "died", "age", better="lower")
     assert abs(fitted.effect + 0.1) < 3 * fitted.effect_se
@@ -133,7 +93,7 @@ def test_a_dose_and_a_yes_or_no_outcome(fit):
         ["年齢", "mean_年齢", "a b", "a-b", "x" * 90],
     ],
 )
-def test_any_column_names_give_a_spec_that_finds_its_patients_again(fit, folder, names):
+def test_any_column_names_give_a_spec_that_finds_its_patients_again(folder, names):
     frame = ward(400)[["age", "frail", "site", "drug", "score"]]
     plain = fit(frame)
     frame = frame.assign(site=frame.site.map({"east": 1, "north": 2, "west": 4})).set_axis(
@@ -162,7 +122,9 @@ def test_any_column_names_give_a_spec_that_finds_its_patients_again(fit, folder,
         ),
         (lambda t: t.assign(drug=t.drug * (t.site != "west")), "age,site", "Separation: 'site'"),
         (lambda t: t.assign(score=t.died * t.drug), "age", "Separation: 'drug' predicts 'score'"),
-        (lambda t: t.assign(site=t.site.where(t.age < 70, "icu")), "age,site", "Separation: 'age'"),
+        (lambda t: t.assign(k=1 - t.drug), "k,age", "'k' is collinear with 'drug'.*Leave out 'k'"),
+        (lambda t: t.assign(k=t.site == "west"), "k,site", "'k' is collinear with 'site'"),
+        (lambda t: t.assign(k=t.site == "west"), "site,k,age", "'k' is collinear with 'site'"),
         (lambda t: t[:12], "age", "Too few rows: 12"),
         (lambda t: t, "age,id", "'id' looks like an ID"),
         (lambda t: t.assign(k=t.id.sample(frac=1, random_state=0).values), "k", "like an ID"),
@@ -179,25 +141,25 @@ def test_any_column_names_give_a_spec_that_finds_its_patients_again(fit, folder,
         (lambda t: t, "", "at least one covariate"),
     ],
 )
-def test_what_cannot_be_fitted_gets_one_clear_message(fit, folder, change, covariates, message):
+def test_what_cannot_be_fitted_gets_one_clear_message(folder, change, covariates, message):
     with pytest.raises(InputError, match=message):
         fit(change(ward(400)), covariates=covariates, out="s.yaml")
     assert [path.name for path in folder.iterdir()] == ["t.csv"]
 
 
-def test_names_that_differ_only_in_case_are_told_apart_when_each_is_named(fit):
+def test_names_that_differ_only_in_case_are_told_apart_when_each_is_named():
     frame = ward(400)
     renamed = frame.rename(columns={"frail": "Age", "drug": "AGE"})
     assert fit(renamed, "AGE", covariates="age,Age,site").effect == pytest.approx(fit(frame).effect)
 
 
-def test_any_text_can_be_declared_a_category(fit):
+def test_any_text_can_be_declared_a_category():
     frame = ward(400)
     renamed = frame.replace({"east": "1", "north": "2", "west": "3+"})
     assert fit(renamed, categorical="site").effect == pytest.approx(fit(frame).effect)
 
 
-def test_a_code_for_missing_values_and_a_rare_treatment_get_notices(fit):
+def test_a_code_for_missing_values_and_a_rare_treatment_get_notices():
     frame = ward(400)
     notices = fit(frame.assign(age=frame.age.where(frame.id % 50 > 0, -99))).notices
     assert "'age', -99 (8 row(s)) is far" in notices[0]
@@ -206,7 +168,7 @@ def test_a_code_for_missing_values_and_a_rare_treatment_get_notices(fit):
     )
 
 
-def test_codes_taken_for_quantities_get_notices(fit):
+def test_codes_taken_for_quantities_get_notices():
     frame = ward(400)
     for changes, words in (
         ({"drug": frame.drug.where(frame.id > 9, 9)}, "'drug', 9 (10 row(s)) is far"),
@@ -217,7 +179,7 @@ def test_codes_taken_for_quantities_get_notices(fit):
     assert "--categorical" in notice
 
 
-def test_a_covariate_coded_1_and_2_means_the_same_in_a_file_of_patients(fit, folder):
+def test_a_covariate_coded_1_and_2_means_the_same_in_a_file_of_patients(folder):
     frame = ward(400)
     plain = fit(frame, "dose", "died", "age,frail")
     frame = frame.assign(frail=frame.frail.map({"no": 1, "yes": 2}))
@@ -241,12 +203,12 @@ def test_a_covariate_coded_1_and_2_means_the_same_in_a_file_of_patients(fit, fol
         ("site", {"east": 1, "north": 2, "west": 99}, "1 as 0, 2 as 1, 99 as 2"),
     ],
 )
-def test_codes_that_cannot_be_kept_get_a_notice(fit, column, codes, words):
+def test_codes_that_cannot_be_kept_get_a_notice(column, codes, words):
     (notice,) = fit(ward(400).replace(codes), categorical=column).notices
     assert f"{column!r} are renumbered: {words}." in notice
 
 
-def test_the_treatment_is_compared_with_its_control_in_any_coding(fit):
+def test_the_treatment_is_compared_with_its_control_in_any_coding():
     frame = ward(400)
     effect = pytest.approx(fit(frame).effect)
     assert fit(frame.assign(drug=frame.drug.map({0: "нет", 1: "да"}))).effect == effect
@@ -254,7 +216,8 @@ def test_the_treatment_is_compared_with_its_control_in_any_coding(fit):
     frame.assign(drug=2 - frame.drug).to_stata("t.dta", value_labels=labels)
     assert sweeps.fit("t.dta", "drug", "score", "age,frail,site").effect == effect
     arms = frame.site.map({"east": "aspirin", "north": "placebo", "west": "warfarin"})
-    assert "0 = 'placebo'" in fit(frame.assign(drug=arms), covariates="age").columns["drug"]
+    fitted = fit(frame.assign(drug=arms), covariates="age", control="placebo", treated="warfarin")
+    assert "0 = 'placebo', 1 = 'warfarin', 2 = 'aspirin'" in fitted.columns["drug"]
 
 
 def test_the_command_says_what_it_did_and_keeps_an_edited_spec(folder):
@@ -266,6 +229,7 @@ def test_the_command_says_what_it_did_and_keeps_an_edited_spec(folder):
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     for words in ("293 rows used, 7 left out: 'score' is missing in 7", "1 = 'yes'", "causal only"):
         assert words in done.stdout
+    assert done.stdout.startswith("Comparing drug = 1 against 0 on the mean of score, where higher")
     assert "s.yaml.1" in done.stderr
     assert (folder / "s.yaml.1").read_text() == "# my own work"
     assert (folder / "s.fit.png").read_bytes().startswith(b"\x89PNG")

@@ -30,27 +30,31 @@ def subgroups(results: Results, panel: Panel, covariates: list[str]) -> list[Sub
     inside = (results.table["panel"] == panel.name).to_numpy()
     shape = (len(panel.cells), results.plan.patient_count)
     gain = benefit(results).to_numpy()[inside].reshape(shape)
-    found = []
+    found, labels = [], results.plan.labels
+    worlds = (results.resolved(cell).world for cell in panel.cells)
+    variables = {c: v for w in worlds for c, v in zip(w.columns, w.covariates, strict=True)}
     for covariate in covariates:
         x = results.table[covariate].to_numpy()[inside].reshape(shape)
         known = ~np.isnan(x + gain)
         if not known.any():
             continue
-        if len(np.unique(x[known])) <= _MOST_LEVELS:
+        name = variables[covariate]
+        title, words = labels.title(name) if name in labels else covariate, labels[name].levels
+        if len(np.unique(x[known])) <= max(_MOST_LEVELS, len(words)):
             cuts = np.unique(x[known])
         else:
             cuts = np.quantile(x[known], np.linspace(0, 1, _GROUPS + 1)[1:], method="lower")
         groups = np.searchsorted(cuts, x)
         for group in np.unique(groups[known]):
             members = known & (groups == group)
-            ends = map(amount_words, (x[members].min(), x[members].max()))
+            ends = (words.get(v) or amount_words(v) for v in (x[members].min(), x[members].max()))
             counts = members.sum(axis=1)
             helped, harmed = (
                 (members & moved).sum(axis=1) / np.where(counts, counts, np.nan)
                 for moved in (gain > 0, gain < 0)
             )
             label = " to ".join(dict.fromkeys(ends))
-            found.append(Subgroup(covariate, label, int(counts.max()), helped, harmed))
+            found.append(Subgroup(title, label, int(counts.max()), helped, harmed))
     return found
 
 

@@ -63,8 +63,12 @@ class Results:
         """What the expected outcome is called."""
         if len({cell.world.outcome for cell in self.cells} | {self.base.world.outcome}) > 1:
             return "outcome"
-        world = self.base.world
-        return f"chance of {world.outcome}" if world.outcome in world.yes_or_no else world.outcome
+        world, labels = self.base.world, self.plan.labels
+        if world.outcome not in world.yes_or_no:
+            return labels.title(world.outcome)
+        is_worded = 1 in labels[world.outcome].levels
+        event = labels.setting(world.outcome, 1) if is_worded else labels.name(world.outcome)
+        return f"chance of {event}"
 
     @cached_property
     def words(self) -> dict[str, str]:

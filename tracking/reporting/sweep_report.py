@@ -124,7 +124,10 @@ def write_report(results: Results, out: Path | None = None) -> Report:
 
 
 def _setting(results: Results) -> Section:
-    lines = opening_lines(results.base)
+    lines = opening_lines(results.base, results.plan.labels)
+    if fitted := results.plan.fitted:
+        origin = f"The spec was first fitted to {fitted.rows:,} rows of {fitted.table}."
+        lines = {"Table": " ".join([origin, fitted.comparison, *fitted.notices]), **lines}
     lines["Agent"] += f" {_BAYESIAN}"
     values = results.scenario.values()
     truths = {key: values.get(true_key(key) or "") for key in results.words}

@@ -3,11 +3,13 @@
 import hashlib
 import json
 from collections.abc import Mapping
+from dataclasses import asdict
 from typing import Any
 
 from tracking.plan import Cell, Panel, Plan, with_defaults
 from twostep.errors import InputError
 from twostep.identity import FORMATS
+from twostep.labels import Fitted, Labels
 
 FORMAT_VERSION = 1  # of the layout; `Plan.format` also tells which keys a reader must know
 FORMAT_TAG = "twostep.format_version"
@@ -35,6 +37,8 @@ def plan_to_tags(plan: Plan) -> tuple[str, dict[str, str]]:
             ],
             "spec": plan.spec,
             **({"audit": True} if plan.audit else {}),
+            **({"labels": plan.labels.document()} if plan.labels else {}),
+            **({"fitted": asdict(plan.fitted)} if plan.fitted else {}),
             **{name: texts for name in _OPTIONAL if (texts := getattr(plan, name))},
         },
         separators=(",", ":"),
@@ -78,6 +82,8 @@ def plan_from_tags(name: str, tags: Mapping[str, str]) -> Plan:
             patients=patients if isinstance(patients, int) else list(map(tuple, patients)),
             spec=stored["spec"],
             audit=stored.get("audit", False),
+            labels=Labels.of(stored.get("labels", {})),
+            fitted=Fitted(**_with_tuples(stored["fitted"])) if "fitted" in stored else None,
             **{name: tuple(stored.get(name, ())) for name in _OPTIONAL},
         )
     except (KeyError, TypeError, ValueError) as error:

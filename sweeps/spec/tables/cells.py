@@ -3,11 +3,12 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date, time, timedelta
 from typing import Any
 
+from sweeps.spec.tables.words import CODED, polarity
 from twostep.settings import finite_number
 
 _OTHER = {".": ",", ",": "."}
@@ -23,14 +24,11 @@ _FORMS = {
 _TYPOGRAPHY = str.maketrans("−’", "-'", "\u200b")
 _MISSING = re.compile(r"|[-–—.?]+|#?n[./]?a\.?|<na>|nan|null|unknown|missing|\.[a-z]|#.*[!?]")
 _MEASUREMENT = re.compile(r"\W*\d[\d.,]*( .*|[^\W\d]{,2}|lbs|\W.*)|=.*|-?inf")  # <5, 70 kg
-_CODED = re.compile(r"\d{1,3} ?[-–] ?\d{1,3}|\d+ ?[-–=:] ?(?=[^\W\d]{2})(.*)")  # 40-49, 1 = Yes
-_POLES = {  # the weaker pair orders words, but leaves the order of a file's own codes alone
-    -2: "n|ne[eijm]?|nein|nie|não|нет|hayır|ei|否|いいえ|false|falsch|faux|neg(ative)?|absent"
-    r"|control|placebo|sham|alive|low|(no|not|never|without|standard|usual)\b.*|(un|non).*",
-    -1: "f|female|woman|weiblich|femme|mujer",
-    1: "m|male|man|männlich|homme|hombre",
-    2: "y|yes|ja|oui|s[iíì]|sim|tak|да|true|pos(itive)?|present|treated|dead|died|high",
-}
+_WITH_UNIT = re.compile(r"([$€£]?) ?([-+−]?[\d.,' ]*\d) ?(%|[^\W\d]{2}[\w/]{,8}|)")
+_DATE = re.compile(r"\d{1,4}([-/.])(\d\d?|[^\W\d]{3})\1\d{1,4}([ t]\d.*)?|\d\d?[^\W\d]{3}\d{4}")
+_SIGNS = re.compile(r"[-–+/]+")  # a test's result: -, +/-, +, ++
+_BEYOND = re.compile(r"[<>≤≥]=? ?[\d.,]+|[\d.,]+ ?\+")
+_REPEATED_HEADERS = 0.05  # of the rows, at most
 _SAY_WHICH = 'Say which marks decimals with patients.decimal (--decimal for `fit`): "." or ",".'
 
 
@@ -42,7 +40,7 @@ class Uncomputed:
 class Column:
     name: str
     cells: Sequence[Any]
-    """As the file has them."""
+    """As the file has them, but for labels and for codes that were declared missing."""
     values: list[float] = field(default_factory=list)
     """NaN where the value is missing or unreadable."""
     levels: dict[float, str] = field(default_factory=dict)
@@ -50,6 +48,14 @@ class Column:
     faults: dict[object, str] = field(default_factory=dict)
     """Why a cell that is not missing has no value."""
     notices: list[str] = field(default_factory=list)
+    stored: Sequence[Any] = ()
+    """The cells just as the file has them."""
+    labels: dict[float, str] = field(default_factory=dict)
+    """The file's words for some of a quantity's values."""
+    description: str = ""
+    unit: str = ""
+    matched: set[str] = field(default_factory=set)
+    """Those of the declared codes for missing values that occur in it."""
 
 
 def folded(cell: object) -> str:
@@ -62,6 +68,12 @@ def folded(cell: object) -> str:
 
 def is_number(cell: object) -> bool:
     return bool(_marks(folded(cell)))
+
+
+def spelling(cell: object) -> str | float:
+    """What two cells share if they name one level: 2 and "2.0", or "Yes" and "yes "."""
+    text = folded(cell)
+    return float(text) if _PLAIN.fullmatch(text) and text else text
 
 
 def is_missing(cell: object) -> bool:
@@ -89,7 +101,12 @@ def read_column(
         column.values = [float(cell) + 0.0 if cell else math.nan for cell in cells]
         return column
     present = {c: text for c in dict.fromkeys(cells) if not _MISSING.fullmatch(text := folded(c))}
-    words = (is_word(cell) or _CODED.fullmatch(text) for cell, text in present.items())
+    if any("+" in text and _SIGNS.fullmatch(text) for text in present.values()):
+        present |= {c: "-" for c in dict.fromkeys(cells) if folded(c) in ("-", "–")}
+    if not categorical and (shared := _without_unit(present)):
+        column.unit, present = shared
+        column.notices.append(f"{next(iter(present))!r} was read as a number, in {column.unit}.")
+    words = (is_word(cell) or CODED.fullmatch(text) for cell, text in present.items())
     numbers = map(_marks, present.values())
     if not all(numbers) if categorical else (not any(numbers) and any(words)):
         known = _categories(column, present)
@@ -99,28 +116,16 @@ def read_column(
     return column
 
 
-def apply_labels(column: Column, given: Mapping[Any, str]) -> None:
-    """Stata and SPSS store a category as a code with a label, and the label may be a number."""
-    labels = {float(code): label for code, label in given.items() if is_number(code)}
-    meant = {code: math.nan for code, label in labels.items() if is_missing(label)}
-    labels = {code: label for code, label in sorted(labels.items()) if code not in meant}
-    codes = {value for value in column.values if value == value} - meant.keys()
-    if codes <= labels.keys():
-        poles = {code: _polarity(folded(label)) for code, label in labels.items()}
-        if len(codes) == 2 and math.prod(map(poles.__getitem__, codes)) < 0:  # no one "refused"
-            labels = {code: labels[code] for code in sorted(codes)}
-        if all(re.fullmatch(r"-?\d+(\.\d+)?", label) for label in labels.values()):
-            meant |= {code: float(label) for code, label in labels.items()}
-        elif len(labels) == 2 and labels.keys() != {0, 1}:
-            order = sorted(labels, key=lambda code: int(poles[code] / 2))
-            meant |= dict(zip(order, (0.0, 1.0), strict=True))
-        column.levels = {meant.get(code, code): label for code, label in labels.items()}
-    else:
-        column.notices += [
-            f"{code:g} has the label {labels[code]!r}, and was read as a number."
-            for code in sorted(codes & labels.keys())[:5]
-        ]
-    column.values = [meant.get(value, value) for value in column.values]
+def _without_unit(present: dict[object, str]) -> tuple[str, dict[object, str]] | None:
+    """Where every cell has the same unit, as in 46% and 69%: the unit, and the bare numbers."""
+    units, numbers = set(), {}
+    for cell in present:
+        found = _WITH_UNIT.fullmatch(cell.strip()) if isinstance(cell, str) else None
+        if not found or bool(found[1]) == bool(found[3]):
+            return None
+        units.add(found[1] or found[3])
+        numbers[cell] = folded(found[2])
+    return (units.pop(), numbers) if len(units) == 1 and len(numbers) > 1 else None
 
 
 def _are_plain(cells: Sequence[Any]) -> bool:
@@ -132,13 +137,13 @@ def _are_plain(cells: Sequence[Any]) -> bool:
 
 
 def _categories(column: Column, present: dict[object, str]) -> dict[object, float]:
-    order = sorted(set(present.values()), key=lambda word: (_polarity(word), word))
-    first = int(len(order) == 1 and _polarity(order[0]) > 0)
+    order = sorted(set(present.values()), key=lambda word: (polarity(word), word))
+    first = int(len(order) == 1 and polarity(order[0]) > 0)
     codes = {word: float(code) for code, word in enumerate(order, first)}
     for cell, word in present.items():
-        if word == folded(column.name):
+        if word == folded(column.name) and not _is_common(cell, column.cells):
             column.faults[cell] = "the header is repeated here, or is itself a value. Keep one."
-        elif len(order) == 1 and not _polarity(word):
+        elif len(order) == 1 and not polarity(word):
             column.faults[cell] = f"{cell!r:.60} is not a number, nor one of two words."
         elif len(order) == 2 and word in (other[0] for other in order if len(other) > 2):
             column.faults[cell] = f"{cell!r} may be short for the other word. Spell it one way."
@@ -148,9 +153,9 @@ def _categories(column: Column, present: dict[object, str]) -> dict[object, floa
     return {cell: codes[word] for cell, word in present.items() if cell not in column.faults}
 
 
-def _polarity(word: str) -> int:
-    word = coded[1] or word if (coded := _CODED.fullmatch(word)) else word
-    return next((pole for pole, words in _POLES.items() if re.fullmatch(words, word)), 0)
+def _is_common(cell: object, cells: Sequence[Any]) -> bool:
+    """As Treated is in a column named treated, and a header repeated on each page is not."""
+    return cells.count(cell) > max(1, _REPEATED_HEADERS * len(cells))
 
 
 def _numbers(
@@ -177,8 +182,16 @@ def _numbers(
 
 
 def _number(cell: object, text: str, marks: list[str], mark: str | None, grouped: bool) -> float:
-    if isinstance(cell, date | time | timedelta):
-        raise ValueError(f"the cell is a date or a time ({cell}), not a number. Type it again.")
+    if isinstance(cell, date | time | timedelta) or (not marks and _DATE.fullmatch(text)):
+        raise ValueError(
+            f"{str(cell)!r} is a date or a time, not a number. For a column of dates, use the "
+            "days or years since one fixed date."
+        )
+    if _BEYOND.fullmatch(text):
+        raise ValueError(
+            f"{cell!r} is not a number, but a limit. Give a number in its place. A time to an "
+            "event needs a fixed horizon first: whether it happened by then."
+        )
     if cell is Uncomputed:
         raise ValueError(
             "this formula was never computed, so it is not a number yet. Open the workbook in a "

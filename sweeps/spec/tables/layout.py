@@ -8,10 +8,11 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from sweeps.spec.tables.cells import folded, is_number, is_word
+from sweeps.spec.tables.cells import folded, is_missing, is_number, is_word
 from sweeps.spec.tables.grids import Grid
 from twostep.errors import InputError
 
+_ROWS_BELOW_UNITS = 5  # with fewer, a row of words may as well be a patient
 _SIGNS = re.compile(r"[+<>%]|-(?!\s*\w)")
 _TITLE = re.compile(r"(?i)\b(cohort|study|trial|patients|table|export(ed)?|data|20\d\d)\b")
 _IDENTIFIER = re.compile(
@@ -37,6 +38,19 @@ class Layout:
     @property
     def has_numbers(self) -> bool:
         return any(is_number(row[i]) for row in self.sample for i in self.used if i < len(row))
+
+    def units(self) -> tuple[int, dict[int, str]] | None:
+        """A row without a number between the header and rows of numbers: its place, its words."""
+        below = [(number, cells) for number, cells in self.grid.head if number > self.header]
+        if len(below) <= _ROWS_BELOW_UNITS or len(self.names) < 2:
+            return None
+        (number, first), rest = below[0], [cells for _, cells in below[1:]]
+        words = {i: str(cell).strip() for i, cell in enumerate(first) if not is_missing(cell)}
+        columns = {i: [row[i] for row in rest if i < len(row)] for i in words}
+        if any(map(is_number, words.values())) or any(words[i] in columns[i] for i in words):
+            return None
+        units = {i: words[i].strip("()[]") for i in words if any(map(is_number, columns[i]))}
+        return (number, units) if units.keys() & {*self.used} else None
 
     def fault(self, cells: list[Any] | None) -> str | None:
         if cells is None:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import takewhile
 from typing import Any
 
@@ -32,7 +32,7 @@ _COMMON: dict[str, Callable[[Array], Any]] = {
 }
 
 
-def summary_rows(columns: list[Column], labels: list[Any]) -> Iterator[tuple[int, str, bool]]:
+def summary_rows(columns: list[Column], labels: Sequence[Any]) -> Iterator[tuple[int, str, bool]]:
     """Each one's position, why, and whether it is certain. `labels` is empty or has one a row."""
     numeric = [np.array(column.values) for column in columns if not column.levels]
     count = len(columns[0].values)

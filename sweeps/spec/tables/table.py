@@ -3,34 +3,32 @@
 import gzip
 import io
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import islice, takewhile
+from functools import partial
+from itertools import islice, repeat, takewhile
 from pathlib import Path
 from typing import Any
 
-from sweeps.spec.decoding import WINDOWS_WESTERN, decode, read_bytes
+from sweeps.spec.decoding import read_bytes
 from sweeps.spec.limits import MAX_ROWS, MAX_UNPACKED_BYTES
 from sweeps.spec.tables import grids
-from sweeps.spec.tables.cells import (
-    Column,
-    apply_labels,
-    decimal_marks,
-    folded,
-    is_number,
-    read_column,
-)
+from sweeps.spec.tables.cells import Column, decimal_marks, folded, is_number, read_column
+from sweeps.spec.tables.code_pages import decodings
+from sweeps.spec.tables.labelled import read_labelled
 from sweeps.spec.tables.layout import Layout, find_named, find_unnamed, positions
 from sweeps.spec.tables.summary_rows import summary_rows
 from sweeps.spec.tables.typed_files import TYPED_FORMATS, TypedFile
 from twostep.errors import InputError, suggestion
+from twostep.labels import Label
 
-# Only a column's name can differ between these, so the right one is the one that spells it.
-_CODE_PAGES = "cp1250 cp1251 cp1253 cp1254 cp1255 cp1256 cp932 cp949 gbk big5 mac_roman cp850 utf-8"
 _PANDAS_INDEX = ("index", "__index_level_0__")
 _PAIR = re.compile(r"(\d{1,3}) \d{3}|([1-9]\d{0,5}),[1-9]\d+")
+_RESAVE = "If its words look wrong, save it as UTF-8."
 _MOST_LISTED = 20
+_MOST_ALIKE = 3  # faults that differ only in their row and value
+_PARTICULARS = re.compile(r"""(?<!\w)('[^']*'?|"[^"]*"?)|\d+""")
 
 
 @dataclass(frozen=True)
@@ -43,6 +41,10 @@ class TableRequest:
     most_rows: int = MAX_ROWS
     categorical: Collection[int] = ()
     """Positions among the columns, of those in which any text is a category: 1, 2, 3+."""
+    labels: Sequence[Label] = ()
+    """For each column, the words that stand for codes or for missing values."""
+    words: Collection[str] = ()
+    """Others that the table should hold. With the labels they show its code page."""
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -61,16 +63,36 @@ class Table:
     notices: list[str] = field(default_factory=list)
     faults: dict[int, str] = field(default_factory=dict)
     """By row number. A missing value is no fault here: that is for the caller to say."""
+    names: Sequence[str] = ()
+    """Of all the file's columns."""
+    row_labels: Sequence[Any] = ()
+    """Each row's cell in the first column that is not in use, if there is one."""
 
     def raise_faults(self) -> None:
-        listed = sorted(self.faults)[:_MOST_LISTED]
-        lines = [f"{self.path}, row {number}: {self.faults[number]}" for number in listed]
-        if len(self.faults) > len(listed):
-            lines.append(f"... and {len(self.faults) - len(listed):,} more rows")
+        """One line for each cause, however many rows it spoils."""
+        alike: dict[tuple[str, str], list[int]] = {}
+        for number, fault in sorted(self.faults.items()):
+            column, _, rest = (
+                fault.partition(": ") if fault.startswith("column") else ("", "", fault)
+            )
+            alike.setdefault((column, _PARTICULARS.sub("", rest)), []).append(number)
+        more: dict[int, str] = {}
+        for first, *others in alike.values():
+            if len(others) < _MOST_ALIKE:
+                more |= dict.fromkeys([first, *others], "")
+            else:
+                more[first] = f" The same holds for {_rows(others)}."
+        lines = [f"{self.path}, row {n}: {self.faults[n]}{more[n]}" for n in sorted(more)]
+        if len(lines) > _MOST_LISTED:
+            lines[_MOST_LISTED:] = [f"... and {len(lines) - _MOST_LISTED:,} more faults"]
         if lines:
             raise InputError("\n    ".join(lines))
         if not self.rows:
             raise InputError(f"{self.path} has no patients below its header. Add a row for each.")
+
+
+class MissingColumn(InputError):
+    pass
 
 
 class TooManyRows(InputError):
@@ -86,13 +108,13 @@ def read_table(request: TableRequest) -> Table:
         with grids.reading(path, "gzip file"):
             data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_UNPACKED_BYTES + 1)
         grids.refuse_if_huge(path, len(data))
-    table, labels = _from_bytes(data, request)
+    table = _from_bytes(data, request)
     for column in table.columns:
         table.notices += [f"in column {column.name!r}, {notice}" for notice in column.notices]
         for number, cell in zip(table.rows, column.cells, strict=True) if column.faults else ():
             if cell in column.faults:
                 table.faults.setdefault(number, f"column {column.name!r}: {column.faults[cell]}")
-    for position, reason, certain in summary_rows(table.columns, labels):
+    for position, reason, certain in summary_rows(table.columns, table.row_labels):
         number, fix = table.rows[position], "Remove it if it is a summary."
         if certain:
             table.faults[number] = f"{reason} and not a patient. Remove it."
@@ -102,8 +124,7 @@ def read_table(request: TableRequest) -> Table:
     return table
 
 
-def _from_bytes(data: bytes, request: TableRequest) -> tuple[Table, list[Any]]:
-    """Also each row's label: its cell in the first column that is not in use."""
+def _from_bytes(data: bytes, request: TableRequest) -> Table:
     for start, kind, open_file in TYPED_FORMATS:
         if re.match(start, data):
             with grids.reading(request.path, kind):
@@ -114,7 +135,7 @@ def _from_bytes(data: bytes, request: TableRequest) -> tuple[Table, list[Any]]:
     return _from_grid(_in_text(data, request), request)
 
 
-def _from_typed(file: TypedFile, request: TableRequest) -> tuple[Table, list[Any]]:
+def _from_typed(file: TypedFile, request: TableRequest) -> Table:
     used = positions(request.names, file.names, request.path) or []
     if not request.names:
         used = [i for i, name in enumerate(file.names) if name not in _PANDAS_INDEX]
@@ -123,18 +144,23 @@ def _from_typed(file: TypedFile, request: TableRequest) -> tuple[Table, list[Any
     names = [file.names[index] for index in used]
     if (count := file.rows or len(file.column(names[0]))) > request.most_rows:
         raise TooManyRows(request, count)
-    columns = _columns(names, list(map(file.column, names)), set(), request)
+    columns = _columns(names, list(map(file.column, names)), set(), request, file.labels)
     for column in columns:
-        if column.name in file.labels and not column.levels:
-            apply_labels(column, file.labels[column.name])
+        column.description = file.descriptions.get(column.name) or ""
     labels: list[Any] = []
     with suppress(Exception):  # there may be no other column, and its faults do not matter
         labels = file.column(next(name for name in file.names if name not in names))
-    return Table(request.path, range(1, len(columns[0].cells) + 1), columns), labels
+    rows = range(1, len(columns[0].cells) + 1)
+    return Table(request.path, rows, columns, names=file.names, row_labels=labels)
 
 
-def _from_grid(layout: Layout, request: TableRequest) -> tuple[Table, list[Any]]:
+def _from_grid(layout: Layout, request: TableRequest) -> Table:
     grid, width = layout.grid, len(layout.names)
+    units: dict[int, str] = {}
+    if request.names and (found := layout.units()):
+        layout.header, units = found
+        listed = ", ".join(map(repr, units.values()))
+        layout.notices.append(f"row {layout.header} was taken for a row of units: {listed:.200}.")
     if grid.most_rows > request.most_rows + layout.header:
         count = sum(n > layout.header and grids.is_filled(cells or []) for n, cells in grid.rows())
         if count > request.most_rows:
@@ -165,31 +191,46 @@ def _from_grid(layout: Layout, request: TableRequest) -> tuple[Table, list[Any]]
         (joined, "joined to what looks like the next row by quotation marks. Check them."),
     ):
         if numbers:
-            notices.append(f"{_rows_are(numbers)} {what}")
+            notices.append(f"{rows_are(numbers)} {what}")
     if width == 1 and rows and not request.decimal and _could_be_pairs(cells[0]):
         notices.append(f"{cells[0][0]!r} was read as one number. If it is two, name both columns.")
     likely = decimal_marks(cell for row in layout.sample for cell in row[:50])
     # Semicolons come from places where 1.234 can be a thousand, and commas from the others.
     if width > 1:
         likely = {";": {","}, ",": likely or {"."}}.get(grid.delimiter or "", likely)
-    columns = _columns([layout.names[index] for index in layout.used], cells, likely, request)
+    columns = _columns([layout.names[index] for index in layout.used], cells, likely, request, {})
+    for index, read in zip(layout.used, columns, strict=True):
+        read.unit = units.get(index, read.unit)
     labels = cells[-1] if len(kept) > len(columns) else []
-    return Table(request.path, rows, columns, notices, faults), labels
+    return Table(request.path, rows, columns, notices, faults, layout.names, labels)
 
 
 def _columns(
-    names: list[str], cells: list[list[Any]], likely: set[str], request: TableRequest
+    names: list[str],
+    cells: list[list[Any]],
+    likely: set[str],
+    request: TableRequest,
+    own: Mapping[str, Mapping[Any, str]],
 ) -> list[Column]:
-    return [
-        read_column(name, cells[i], request.decimal, likely, categorical=i in request.categorical)
-        for i, name in enumerate(names)
-    ]
+    """`own` holds the file's value labels, by column."""
+    columns = []
+    for i, (name, label) in enumerate(zip(names, request.labels or repeat(Label()), strict=False)):
+        is_coded = i in request.categorical
+        read = partial(
+            read_column, name, decimal=request.decimal, likely=likely, categorical=is_coded
+        )
+        columns.append(read_labelled(cells[i], own.get(name, {}), label, read))
+    return columns
 
 
-def _rows_are(numbers: Sequence[int]) -> str:
+def _rows(numbers: Sequence[int]) -> str:
     listed = ", ".join(map(str, numbers[:5]))
     more = f" and {len(numbers) - 5:,} more" if len(numbers) > 5 else ""
-    return f"rows {listed}{more} are" if len(numbers) > 1 else f"row {listed} is"
+    return f"rows {listed}{more}" if len(numbers) > 1 else f"row {listed}"
+
+
+def rows_are(numbers: Sequence[int]) -> str:
+    return f"{_rows(numbers)} {'are' if len(numbers) > 1 else 'is'}"
 
 
 def _could_be_pairs(cells: list[Any]) -> bool:
@@ -201,14 +242,20 @@ def _could_be_pairs(cells: list[Any]) -> bool:
 
 
 def _in_text(data: bytes, request: TableRequest) -> Layout:
-    is_ascii = all(map(str.isascii, request.names))
+    labelled = (
+        word for label in request.labels for word in (*label.levels.values(), *label.missing)
+    )
     first: list[grids.Grid] = []
-    for code_page in [WINDOWS_WESTERN, *([] if is_ascii else _CODE_PAGES.split())]:
-        splits = grids.text_grids(decode(data, request.path, code_page)[0])
+    for text, guessed in decodings(data, request.path, request.names, [*request.words, *labelled]):
+        splits = grids.text_grids(text)
         first = first or splits
         if layout := _best_split(_layouts(splits, request), request):
             if not request.is_met(layout.used):
                 raise _not_found(layout.names, request)
+            if guessed:
+                layout.notices.append(
+                    f"the text is not UTF-8, and was read as {guessed}. {_RESAVE}"
+                )
             return layout
     layout = _best_split([found for grid in first if (found := find_unnamed(grid))], request)
     raise _not_found(layout.names if layout else [], request)
@@ -277,5 +324,5 @@ def _not_found(names: list[str], request: TableRequest) -> InputError:
         )
     for name in request.columns:
         if not positions([name], names, path):
-            return InputError(f"{path} has no column {name!r}. {suggestion(name, names):.400}")
+            return MissingColumn(f"{path} has no column {name!r}. {suggestion(name, names):.400}")
     return InputError(f"{path}: {request.columns!r:.300} names one column twice. Name each once.")

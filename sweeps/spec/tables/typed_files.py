@@ -15,6 +15,7 @@ class TypedFile(NamedTuple):
     """0 where the file does not say."""
     column: Callable[[str], list[Any]]
     labels: dict[str, dict[Any, str]]
+    descriptions: dict[str, str | None]
 
 
 def _statistical(reader: str, data: bytes) -> TypedFile:
@@ -27,9 +28,8 @@ def _statistical(reader: str, data: bytes) -> TypedFile:
         cells = read(io.BytesIO(data), usecols=[name])[0][name]
         return _as_typed(cells, single=about.readstat_variable_types[name] == "float")
 
-    return TypedFile(
-        about.column_names, about.number_rows or 0, column, about.variable_value_labels
-    )
+    labels = about.variable_value_labels, about.column_names_to_labels
+    return TypedFile(about.column_names, about.number_rows or 0, column, *labels)
 
 
 def _parquet(data: bytes) -> TypedFile:
@@ -41,7 +41,7 @@ def _parquet(data: bytes) -> TypedFile:
         cells = file.read([name]).column(0)
         return _as_typed(cells.to_pylist(), single=cells.type == "float")
 
-    return TypedFile(file.schema_arrow.names, file.metadata.num_rows, column, {})
+    return TypedFile(file.schema_arrow.names, file.metadata.num_rows, column, {}, {})
 
 
 def _as_typed(cells: list[Any], *, single: bool) -> list[Any]:

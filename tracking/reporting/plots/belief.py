@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 from tracking.reporting.plots.style import FLAG, INK, WITH, WITHOUT, new_figure, paper_style, save
 from twostep import Scenario
 from twostep.errors import InputError
+from twostep.labels import Labels
 from twostep.worlds.equations.account import Account
 
 _MOST_POINTS = 1500
@@ -22,7 +23,7 @@ def check_figure_path(path: Path) -> None:
         )
 
 
-def plot_belief(scenario: Scenario, belief: Any, path: Path) -> None:
+def plot_belief(scenario: Scenario, belief: Any, path: Path, labels: Labels | None = None) -> None:
     """The CATE against the threshold, and two beliefs together, from `twostep.posterior`."""
     check_figure_path(path)
     account, rule = scenario.resolved.account, scenario.resolved.rule
@@ -31,6 +32,7 @@ def plot_belief(scenario: Scenario, belief: Any, path: Path) -> None:
         {name: values.values for name, values in group.data_vars.items()}
         for group in (belief.prior, belief.posterior)
     )
+    outcome = (labels or Labels()).title(world.outcome)
     pair = _most_entangled(account, after)
     with paper_style():
         figure = new_figure(9.5, 4.2)
@@ -59,7 +61,7 @@ def plot_belief(scenario: Scenario, belief: Any, path: Path) -> None:
         threshold = rule.sign * rule.threshold
         legend["Threshold"] = cate.axvline(threshold, color=INK, ls=":", lw=1.2)
         cate.set(
-            xlabel=f"Believed effect on {world.outcome} (CATE; lines mark means)",
+            xlabel=f"Believed effect on {outcome} (CATE; lines mark means)",
             ylabel="Density",
         )
         if pair:

@@ -1,6 +1,7 @@
 """A table against the world that was fitted to it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,11 +12,10 @@ import seaborn as sns
 from matplotlib.axes import Axes
 
 from tracking.reporting.plots import style
-from twostep import Scenario
 from twostep.arrays import Array
+from twostep.labels import Labels
 from twostep.worlds.fitting.variables import Variable
 
-_DRAWS = 50_000
 _BARS, _GROUPS = 24, 8
 _ACROSS = 4
 _WORLD = "The fitted world"
@@ -23,10 +23,14 @@ _TABLE_LOOK = {"color": style.WITHOUT, "marker": "o", "ms": 5, "ls": "", "err_st
 _TABLE_LOOK |= {"errorbar": ("se", 1.96), "label": "The table (whiskers: 95% intervals)"}
 
 
-def plot_fitted_world(scenario: Scenario, variables: Sequence[Variable], path: Path) -> None:
+def plot_fitted_world(
+    variables: Sequence[Variable], drawn: Mapping[str, Any], labels: Labels, path: Path
+) -> None:
     """Each variable's distribution; then the treatment and the outcome along what precedes them."""
-    world = scenario.resolved.world
-    drawn: dict[str, Any] = world.graph.draw(world.truth, (_DRAWS,), np.random.default_rng(0))
+    variables = [  # as the figure names them, and with their levels in the order of the codes
+        replace(v, column=labels.title(v.name), levels=dict(sorted(v.levels.items())))
+        for v in variables
+    ]
     *covariates, treatment, outcome = variables
     pairs = [(cause, treatment) for cause in covariates]
     pairs += [(cause, outcome) for cause in variables[:-1]]

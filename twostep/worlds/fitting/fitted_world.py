@@ -3,14 +3,16 @@
 import math
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from twostep.worlds.equations.parser import MAX_NAME_LENGTH
-from twostep.worlds.fitting.regression import regress
-from twostep.worlds.fitting.variables import Term, Variable, refuse_unfit
+from twostep.worlds.fitting.comparison import Comparison, compare
+from twostep.worlds.fitting.covariates import covariate_equations
+from twostep.worlds.fitting.regression import Regression, regress
+from twostep.worlds.fitting.variables import Term, Variable, independent_terms, refuse_unfit
 
 
 class Estimate(NamedTuple):
@@ -20,27 +22,45 @@ class Estimate(NamedTuple):
     standard_error: float
     meaning: str
     believed: bool = False
-    """Whether it is one of the paper's four beliefs, about which the agent is unsure."""
+    """Whether the agent is unsure of it: a coefficient of the treatment or of the outcome."""
 
 
-@dataclass
+@dataclass(frozen=True)
 class FittedWorld:
     variables: Sequence[Variable]
     """The covariates, then the treatment, then the outcome."""
     doses: tuple[float, float]
-    equations: dict[str, str] = field(default_factory=dict)
-    parameters: dict[str, Estimate] = field(default_factory=dict)
-    effect: str = ""
-    """The parameter that is the treatment's effect."""
+    equations: dict[str, str]
+    parameters: dict[str, Estimate]
+    effect: str
+    """The parameter that is the effect of the second dose."""
+    features: list[Term]
+    """The covariates, as the regressions take them."""
+    comparison: Comparison
 
 
-def fit_world(variables: Sequence[Variable]) -> FittedWorld:
-    """Each variable given those before it. Raises InputError where that cannot be done."""
+def fit_world(
+    variables: Sequence[Variable], doses: tuple[float, float] | None = None
+) -> FittedWorld:
+    """Each variable given those before it. Raises InputError where that cannot be done.
+
+    A treatment's first two levels are compared. One that is a quantity is compared at `doses`.
+    """
     refuse_unfit(variables)
-    world = FittedWorld(variables, _doses(variables[-2]))
-    for index, variable in enumerate(variables):
-        _add_equation(world, variable, [t for cause in variables[:index] for t in cause.terms])
-    return world
+    *covariates, treatment, outcome = variables
+    features, doses = independent_terms(variables), doses or _doses(treatment)
+    centres = [_rounded(term.values.mean(), term.values.std()) for term in features]
+    arms = treatment.terms
+    # The outcome's constant is for the first dose, as the paper's is for none.
+    at_doses = np.array([[arm.at(dose) for arm in arms] for dose in doses])
+    writer = _Writer(variables, doses)
+    writer.add(treatment, features, centres)
+    fitted = writer.add(outcome, [*features, *arms], [*centres, *at_doses[0].tolist()])
+    equations = covariate_equations(covariates) | writer.equations
+    comparison = compare(fitted, at_doses - at_doses[0])
+    return FittedWorld(
+        variables, doses, equations, writer.parameters, writer.effects[0], features, comparison
+    )
 
 
 def unused_name(name: str, taken: Collection[str]) -> str:
@@ -65,63 +85,67 @@ def _rounded(value: float, sd: float) -> float:
     return round(float(value), 2 - math.floor(math.log10(2 * sd))) + 0.0
 
 
-def _add_equation(world: FittedWorld, variable: Variable, causes: list[Term]) -> None:
-    treatment, is_outcome = world.variables[-2], variable is world.variables[-1]
-    # The outcome's constant is for the first dose, as the paper's is for none.
-    first_dose = 0 if treatment.levels else world.doses[0]
-    centres = [
-        first_dose if c.variable is treatment else _rounded(c.values.mean(), c.values.std())
-        for c in causes
-    ]
-    fitted = regress(variable, causes, centres)
+class _Writer:
+    """Collects the equations of the treatment and the outcome, and names their parameters."""
 
-    def add(name: str, estimate: Estimate) -> str:
-        name = unused_name(name, {*world.parameters, *(v.name for v in world.variables)})
-        world.parameters[name] = estimate
-        return name
+    def __init__(self, variables: Sequence[Variable], doses: tuple[float, float]) -> None:
+        self._variables, self._treatment, self._doses = variables, variables[-2], doses
+        self.equations: dict[str, str] = {}
+        self.parameters: dict[str, Estimate] = {}
+        self.effects: list[str] = []
 
-    sums = []
-    for term, values, errors in zip(
-        variable.terms, fitted.coefficients.T.tolist(), fitted.errors.T.tolist(), strict=True
-    ):
+    def add(self, variable: Variable, causes: list[Term], centres: list[float]) -> Regression:
+        fitted, sums = regress(variable, causes, centres), []
+        columns = zip(fitted.coefficients.T.tolist(), fitted.errors.T.tolist(), strict=True)
+        for term, (values, errors) in zip(variable.terms, columns, strict=True):
+            parts = [self._constant(term, values[0], errors[0])]
+            for cause, centre, *estimate in zip(
+                causes, centres, values[1:], errors[1:], strict=True
+            ):
+                shifted = f"({cause.text} {'-' if centre > 0 else '+'} {abs(centre):.15g})"
+                slope = self._slope(cause, term, *estimate)
+                parts.append(f"{slope}*{shifted if centre else cause.text}")
+            sums.append(" + ".join(parts))
+        if (sd := fitted.residual_sd) is None:
+            self.equations[variable.name] = variable.equation(sums)
+        else:
+            error = sd / math.sqrt(2 * (len(variable.values) - len(causes) - 1))
+            spread = self._named(f"sd_{variable.name}", Estimate(sd, error, ""))
+            self.equations[variable.name] = f"normal({sums[0]}, {spread})"
+        return fitted
+
+    def _constant(self, term: Term, value: float, error: float) -> str:
+        variable, treatment = term.variable, self._treatment
         name = f"{'log_odds_of' if variable.levels else 'mean'}_{_word(term)}"
         meaning = "for an average patient"
         if variable.kind == "logistic":
-            meaning = f"{1 / (1 + math.exp(-values[0])):.1%} {meaning}"
-        if is_outcome:
-            untreated = treatment.kind == "logistic"
-            name += "_untreated" if untreated else "_at_first_dose"
-            meaning += f" with {treatment.name} = {world.doses[0]:g}"
-        parts = [add(name, Estimate(values[0], errors[0], meaning, believed=True))]
-        for cause, centre, value, error in zip(
-            causes, centres, values[1:], errors[1:], strict=True
-        ):
-            is_effect = cause.variable is treatment
-            name = f"effect_of_{_word(cause)}" if is_effect else f"{_word(cause)}_on_{_word(term)}"
-            meaning = _effect_words(cause, variable) if is_effect else ""
-            name = add(name, Estimate(value, error, meaning, believed=is_effect))
-            world.effect = world.effect or (name if is_effect else "")
-            shifted = f"({cause.text} {'-' if centre > 0 else '+'} {abs(centre):.15g})"
-            parts.append(f"{name}*{shifted if centre else cause.text}")
-        sums.append(" + ".join(parts))
+            meaning = f"{1 / (1 + math.exp(-value)):.1%} {meaning}"
+        if variable is not treatment:
+            name += "_untreated" if treatment.kind == "logistic" else "_at_first_dose"
+            meaning += f" with {treatment.name} = {treatment.word(self._doses[0])}"
+        return self._named(name, Estimate(value, error, meaning, believed=True))
 
-    if (sd := fitted.residual_sd) is not None:
-        error = sd / math.sqrt(2 * (len(variable.values) - len(causes) - 1))
-        equation = f"normal({sums[0]}, {add(f'sd_{variable.name}', Estimate(sd, error, ''))})"
-    elif variable.kind == "logistic":
-        equation = f"bernoulli(logistic({sums[0]}))"
-    else:  # a code that the table does not use has no weight, so that the others keep theirs
-        weights = dict(zip(variable.levels, ["1", *(f"exp({s})" for s in sums)], strict=True))
-        listed = (weights.get(code, "0") for code in range(max(weights) + 1))
-        equation = f"categorical({', '.join(listed)})"
-    world.equations[variable.name] = equation
+    def _slope(self, cause: Term, term: Term, value: float, error: float) -> str:
+        if cause.variable is not self._treatment:
+            name = f"{_word(cause)}_on_{_word(term)}"
+            return self._named(name, Estimate(value, error, "", believed=True))
+        estimate = Estimate(value, error, _effect_words(cause, term.variable), believed=True)
+        self.effects.append(self._named(f"effect_of_{_word(cause)}", estimate))
+        return self.effects[-1]
+
+    def _named(self, name: str, estimate: Estimate) -> str:
+        name = unused_name(name, {*self.parameters, *(v.name for v in self._variables)})
+        self.parameters[name] = estimate
+        return name
 
 
 def _effect_words(cause: Term, outcome: Variable) -> str:
     scale = "log odds ratio" if outcome.levels else f"change in {outcome.name}"
-    if codes := list(cause.variable.levels):
-        return f"{scale} for {cause.variable.name} = {cause.level or 1} against {codes[0]}"
-    return f"{scale} for one unit of {cause.variable.name}"
+    treatment = cause.variable
+    if treatment.levels:
+        arm, control = treatment.word(cause.level or 1), next(iter(treatment.levels.values()))
+        return f"{scale} for {treatment.name} = {arm} against {control}"
+    return f"{scale} for one unit of {treatment.name}"
 
 
 def _word(term: Term) -> str:

@@ -1,6 +1,6 @@
 """A table's columns as variables of a world, and the reasons why one cannot be fitted."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -14,6 +14,8 @@ LEAST_IN_AN_ARM = 10
 ROWS_FOR_A_COEFFICIENT = 5
 
 _COLLINEAR = 1e-3  # the share of a column's variance that the others leave unexplained
+_EXACT = 1e-9  # the same, where only an exact relation counts
+_INVOLVED = 0.02  # of the largest weight: a column with less takes no part in the relation
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,7 @@ class Variable:
     column: str
     values: Array
     levels: Mapping[int, str] = field(default_factory=dict)
-    """What each value stands for; empty for a quantity."""
+    """What each value stands for, the reference level first; empty for a quantity."""
 
     @property
     def kind(self) -> str:
@@ -38,6 +40,24 @@ class Variable:
             return [Term(self, None, self.values)]
         return [Term(self, code, (self.values == code) * 1.0) for code in list(self.levels)[1:]]
 
+    @property
+    def indices(self) -> Array:
+        """Each row's level, counted from the reference."""
+        return np.asarray(sum(i * (self.values == code) for i, code in enumerate(self.levels)))
+
+    def word(self, value: float) -> str:
+        """As the table has it."""
+        return self.levels[int(value)] if self.levels else f"{value:.10g}"
+
+    def equation(self, log_odds: Sequence[str]) -> str:
+        """Of a variable with levels, from the log odds of each against the reference."""
+        if self.kind == "logistic":
+            return f"bernoulli(logistic({log_odds[0]}))"
+        weights = dict(zip(self.levels, ["1", *(f"exp({s})" for s in log_odds)], strict=True))
+        # A code that the table does not use has no weight, so that the others keep theirs.
+        listed = (weights.get(code, "0") for code in range(max(weights) + 1))
+        return f"categorical({', '.join(listed)})"
+
 
 class Term(NamedTuple):
     variable: Variable
@@ -48,6 +68,9 @@ class Term(NamedTuple):
     def text(self) -> str:
         name = self.variable.name
         return name if self.level is None else f"({name} == {self.level})"
+
+    def at(self, value: float) -> float:
+        return value if self.level is None else float(value == self.level)
 
 
 def refuse_unfit(variables: Sequence[Variable]) -> None:
@@ -61,12 +84,6 @@ def refuse_unfit(variables: Sequence[Variable]) -> None:
         )
     for variable in variables:
         values, counts = np.unique(variable.values, return_counts=True)
-        labels = [variable.levels.get(int(value), f"{value:g}") for value in values[:50]]
-        if len(values) == 1:
-            raise InputError(
-                f"The column {variable.column!r} is constant: it is {labels[0]} in every row used. "
-                "Leave it out, or choose a column that varies."
-            )
         if variable is treatment and rows - counts.max() < LEAST_IN_AN_ARM:
             raise InputError(
                 f"Almost no one was treated differently: only {rows - counts.max()} of {rows:,} "
@@ -75,62 +92,48 @@ def refuse_unfit(variables: Sequence[Variable]) -> None:
             )
         if variable.levels and counts.min() < LEAST_IN_A_CATEGORY:
             raise InputError(
-                f"Only {counts.min()} row(s) have {labels[counts.argmin()]!r} in the column "
-                f"{variable.column!r}, too few to fit. Check the spelling, merge it with another "
-                "category, or leave the column out."
+                f"Only {counts.min()} row(s) have {variable.word(values[counts.argmin()])!r} in "
+                f"the column {variable.column!r}, too few to fit. Check the spelling, merge it "
+                "with another category, name it in --missing, or leave the column out."
             )
-    _refuse_collinear([term for variable in variables for term in variable.terms])
 
 
-def _refuse_collinear(terms: list[Term]) -> None:
+def independent_terms(variables: Sequence[Variable]) -> list[Term]:
+    """The covariates' terms. Raises InputError, naming the column that adds nothing to the rest.
+
+    Two columns may share one level, such as "no surgery". Its term is then kept once.
+    """
+    *covariates, treatment, outcome = variables
+    terms = [term for variable in variables for term in variable.terms]
     correlation = np.asarray(np.corrcoef([term.values for term in terms]))
-    for index, term in enumerate(terms[1:], start=1):
-        weights = np.linalg.solve(correlation[:index, :index], correlation[:index, index])
-        left = 1 - weights @ correlation[:index, index]
+
+    def explained_by(index: int, others: list[int]) -> list[str]:
+        """The columns from which a term can be worked out, if any."""
+        known, shared = correlation[np.ix_(others, others)], correlation[others, index]
+        weights = np.linalg.lstsq(known, shared, rcond=_EXACT)[0]
         # An outcome may have little noise, and a category may be rare beside its others.
-        exact_only = index == len(terms) - 1 or term.level is not None
-        if left < (1e-9 if exact_only else _COLLINEAR):
-            used = np.flatnonzero(np.abs(weights) > 0.02 * np.abs(weights).max())
-            others = ", ".join(dict.fromkeys(repr(terms[i].variable.column) for i in used))
+        exact_only = terms[index].variable is outcome or terms[index].level is not None
+        if 1 - weights @ shared >= (_EXACT if exact_only else _COLLINEAR):
+            return []
+        used = np.flatnonzero(np.abs(weights) > _INVOLVED * np.abs(weights).max())
+        return [terms[others[i]].variable.column for i in used]
+
+    def of(*owners: Variable) -> list[int]:
+        return [i for i, term in enumerate(terms) if any(term.variable is v for v in owners)]
+
+    for variable in (*reversed(covariates), treatment, outcome):
+        others = of(*(v for v in variables[:-1] if v is not variable))
+        found = [explained_by(index, others) for index in of(variable)]
+        if all(found) or (variable is treatment and any(found)):
+            names = ", ".join(dict.fromkeys(repr(name) for each in found for name in each))
+            is_covariate = variable is not treatment and variable is not outcome
             raise InputError(
-                f"The column {term.variable.column!r} is collinear with {others}: it can be worked "
-                "out from them, so their effects cannot be told apart. Leave one out."
+                f"The column {variable.column!r} is collinear with {names}: it can be worked out "
+                "from them, so their effects cannot be told apart. Leave out "
+                + (f"{variable.column!r}." if is_covariate else "the covariate that gives it away.")
             )
-
-
-def doubts(variables: Sequence[Variable]) -> Iterator[str]:
-    """What does not stop the fit, but should be known."""
-    *_, treatment, outcome = variables
-    rows, coefficients = len(outcome.values), 1 + sum(len(v.terms) for v in variables[:-1])
-    for variable in variables:
-        _, counts = np.unique(variable.values, return_counts=True)
-        if variable is treatment and (few := rows - counts.max()) < max(30, 0.02 * rows):
-            yield (
-                f"Only {few:,} of {rows:,} patients differ from the rest in {variable.column!r}, "
-                "so the effect rests on few."
-            )
-        if variable is outcome and variable.levels and counts.min() < 10 * coefficients:
-            yield (
-                f"The rarer value of {variable.column!r} has {counts.min()} rows for "
-                f"{coefficients} coefficients. With under 10 for each they are unreliable."
-            )
-        for far in () if variable.levels else _far_values(variable.values):
-            listed = " and ".join(f"{value:.10g}" for value in np.unique(far))
-            yield (
-                f"In the column {variable.column!r}, {listed} ({len(far):,} row(s)) is far from "
-                "all other values, and was used. If it is a mistake or a code for a missing "
-                "value, empty those cells."
-            )
-
-
-def _far_values(values: Array) -> Iterator[Array]:
-    """At each end, up to three values beyond a wide gap: -99 and -98, or 9 beside 0 and 1."""
-    for sign in (-1, 1):
-        distinct = np.unique(sign * values)
-        for edge in distinct[2:][::-1][:3]:
-            beyond = sign * values >= edge
-            rest = sign * values[~beyond]
-            spread = rest.std() if len(distinct) > 5 else np.ptp(rest)
-            if edge - rest.max() > 3 * spread and beyond.mean() < 0.5:
-                yield values[beyond]
-                break
+    kept: list[int] = []
+    for index in of(*covariates):
+        if not (kept and explained_by(index, kept)):
+            kept.append(index)
+    return [terms[index] for index in kept]
