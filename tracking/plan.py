@@ -12,7 +12,7 @@ from typing import Any
 from twostep import identity
 from twostep.keys import Keys, departures, keys_for
 from twostep.labels import Fitted, Labels
-from twostep.scenario import DEFAULT_SCENARIO, Scenario
+from twostep.scenario import DEFAULT_SCENARIO, Scenario, accepted_scenario
 
 SINGLE_PANEL = "scenario"  # the name of the only panel of a spec that has none
 
@@ -97,7 +97,9 @@ class Plan:
         return list(first.values())
 
     def scenario(self, cell: Cell) -> Scenario:
-        return DEFAULT_SCENARIO.with_values(self.changes(cell))
+        """A cell without a digest is not one of the plan's, and has yet to be checked."""
+        make = accepted_scenario if cell.digest else DEFAULT_SCENARIO.with_values
+        return make(self.changes(cell))
 
     def changes(self, cell: Cell) -> dict[str, Any]:
         """What turns the default scenario into this cell's."""

@@ -7,6 +7,7 @@ from twostep.labels import Labels
 from twostep.resolved import Resolved
 from twostep.scenario import Scenario
 
+TWIN_WORDS = "Without support is its twin, who met the same patients and never saw a prediction."
 _MOST_NAMES = 10
 _WORDS = {
     "world.covariates": "number of covariates",
@@ -83,6 +84,7 @@ def opening_lines(scenario: Resolved, labels: Labels | None = None) -> dict[str,
         agent += (
             f" It has already treated {scenario.history.patients:,} patient(s) with this model's "
             f"predictions, and saw {'' if scenario.history.outcomes else 'none of '}their outcomes."
+            f" {TWIN_WORDS}"
         )
     first, second = (labels.setting(world.treatment, dose) for dose in rule.doses)
     decision = (

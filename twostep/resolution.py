@@ -27,8 +27,13 @@ _REMEMBERED = 1024
 _sound_truths: set[str] = set()
 
 
-def resolve(sections: Sections, stated: Mapping[str, Any]) -> tuple[Resolved, dict[str, Any]]:
-    """With the value of every key. Raises ScenarioError for faults between keys."""
+def resolve(
+    sections: Sections, stated: Mapping[str, Any], *, tried: bool
+) -> tuple[Resolved, dict[str, Any]]:
+    """With the value of every key. Raises ScenarioError for faults between keys.
+
+    Only if `tried` are the equations and the predictor tried on patients, which is the slow part.
+    """
     values, plate = _filled(stated), None
     rule = Rule(sections.decision.doses, sections.decision.threshold, sections.world.better)
     priors = {
@@ -47,8 +52,9 @@ def resolve(sections: Sections, stated: Mapping[str, Any]) -> tuple[Resolved, di
             _refuse(stage)
         predictor = _predictor(sections, world)
         values["predictor.features"] = tuple(feature.text for feature in predictor.features)
-        _check_truth(agent, predictor, rule, values)
-        _refuse(checks.of_agent(agent, predictor.inputs))
+        if tried:
+            _check_truth(agent, predictor, rule, values)
+            _refuse(checks.of_agent(agent, predictor.inputs))
     else:
         needs_graph = not sections.has_reduced_plate or bool(sections.predictor.settings)
         _refuse(linear_problems(stated, needs_graph=needs_graph))
@@ -56,7 +62,7 @@ def resolve(sections: Sections, stated: Mapping[str, Any]) -> tuple[Resolved, di
         agent = linear.LinearAgent(world, {}, priors, noise)
         account = linear.LinearAccount(world, agent)
         predictor = _predictor(sections, world)
-        if needs_graph:
+        if needs_graph and tried:
             _refuse(predictor.problems(world, rule.doses))
         if sections.has_reduced_plate:
             plate = LinearPlate(world.parameters, predictor.n, predictor.intercept)

@@ -34,6 +34,7 @@ from twostep.settings import (
     reduces,
 )
 
+_ACCEPTED = object()
 _S = TypeVar("_S", bound=Section)
 
 
@@ -138,12 +139,15 @@ class Scenario(Sections):
             values.setdefault(f"agent.{name}.sd", 0.0)
         return values
 
-    def _resolve(self) -> tuple[Resolved, dict[str, Any]]:
+    def _resolve(self, *, tried: bool = True) -> tuple[Resolved, dict[str, Any]]:
         if (found := getattr(self, "_resolution", None)) is None:
-            object.__setattr__(self, "_resolution", found := resolve(self, self._dotted()))
+            found = resolve(self, self._dotted(), tried=tried)
+            object.__setattr__(self, "_resolution", found)
         return found
 
-    def _changed(self, changes: Mapping[str, Any], keys: Keys) -> "Scenario":
+    def _changed(
+        self, changes: Mapping[str, Any], keys: Keys, context: object = None
+    ) -> "Scenario":
         sections: dict[str, Any] = dict(self)
         for key, value in changes.items():
             *path, leaf = key.split(".")
@@ -154,7 +158,7 @@ class Scenario(Sections):
             node[leaf] = value
             if value is None and keys.defaults.get(key, 0) is None:
                 del node[leaf]
-        return Scenario.model_validate(sections)
+        return Scenario.model_validate(sections, context=context)
 
     @field_validator("world", mode="before")
     @classmethod
@@ -199,8 +203,8 @@ class Scenario(Sections):
         return _defaulting(inference, engine="nuts" if as_in_paper and is_new else "simulation")
 
     @model_validator(mode="after")
-    def _keys_agree(self) -> Self:
-        self._resolve()
+    def _keys_agree(self, info: ValidationInfo) -> Self:
+        self._resolve(tried=info.context is not _ACCEPTED)
         return self
 
 
@@ -216,6 +220,13 @@ def _defaulting(section: _S, **defaults: Any) -> _S:
     if all(getattr(section, name) == value for name, value in unset.items()):
         return section
     return section.model_construct(section.model_fields_set, **dict(section) | unset)
+
+
+def accepted_scenario(values: Mapping[str, Any]) -> Scenario:
+    """From the keys of a plan's cell. It opens even if this release has learnt to refuse it."""
+    with suppress(ValidationError):
+        return DEFAULT_SCENARIO._changed(values, keys_for(values), _ACCEPTED)
+    return DEFAULT_SCENARIO.with_values(values)  # which words the faults
 
 
 DEFAULT_SCENARIO = Scenario()  # built once, since every cell and task starts from it

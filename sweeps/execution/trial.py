@@ -17,7 +17,7 @@ from sweeps.execution.worker import warm_up
 from twostep.engines.costs import TYPICAL_FITS
 from twostep.engines.limits import THREADS_VARIABLE
 from twostep.observations import observe
-from twostep.scenario import DEFAULT_SCENARIO
+from twostep.scenario import accepted_scenario
 
 _GRACE_SECONDS = 15.0  # beyond the budget, for imports and for the task that is under way
 
@@ -57,7 +57,7 @@ def _timings(
 ) -> Iterator[Timing]:
     if budget:
         warm_up(cells[0]["requests"][0]["warm_up"])
-    scenarios = [DEFAULT_SCENARIO.with_values(cell["requests"][0]["values"]) for cell in cells]
+    scenarios = [accepted_scenario(cell["requests"][0]["values"]) for cell in cells]
     with suppress(AttributeError, ValueError, OSError):  # only Linux has such a limit
         limit = int(psutil.Process().memory_info().vms + memory)
         psutil.Process().rlimit(psutil.RLIMIT_AS, (limit, limit))

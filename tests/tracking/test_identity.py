@@ -8,13 +8,17 @@ import os
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
+import sweeps
 import twostep
 from tests.support.identity import SPECS, describe
 from tests.support.references import FOLDER
+from tracking.analysis.table import tabulate
+from tracking.ledger import reconcile
 from twostep import identity
 from twostep.keys import EQUATION_KEYS, LINEAR_KEYS
 
@@ -83,3 +87,13 @@ def test_a_new_result_field_yields_to_a_covariate_of_its_name(tmp_path):
     assert table["result.age"] == [-1, -1]
     assert table["age"][0] > 20
     assert table["age"][1] == 0  # in this cell it is no covariate
+
+
+@pytest.mark.parametrize("world", [{}, {"world": SPECS["equations"]["world"]}])
+def test_a_stored_plan_opens_though_its_spec_is_now_refused(world):
+    sound = sweeps.plan(world | {"predictor.model": "Ridge"})
+    stored = replace(sound, base={**sound.base, "predictor.model": "SGDRegressor"})
+    with pytest.raises(twostep.InputError, match="breaks down"):
+        sweeps.plan(world | {"predictor.model": "SGDRegressor"})
+    results = tabulate(reconcile(stored, [], {}))
+    assert results.base.predictor.estimator.name == "SGDRegressor"

@@ -15,6 +15,7 @@ from tracking.reporting.plots.curves import columns_of, curves_figure
 from tracking.reporting.plots.data import figure_data, grid_fill, harm_maps
 from tracking.reporting.plots.harm_map import harm_figure
 from tracking.reporting.plots.patients import patients_figure
+from twostep.description import TWIN_WORDS
 
 MOST_SIDE_BY_SIDE = 6
 
@@ -41,7 +42,7 @@ def sweep_figures(results: Results, summary: pd.DataFrame) -> Iterator[Drawing]:
             columns = columns_of(results, data, panel)
             for part, suffix, note in _pages(len(columns), "curves", _CURVES_A_PAGE):
                 figure = curves_figure(results, data, columns[part], [*_CAPTIONS])
-                caption = f"{_BOTH}, as it treats more patients{note}"
+                caption = f"{_BOTH}, as it treats more patients{note}. {TWIN_WORDS}"
                 yield Drawing(f"learning_{stem}{suffix}", panel.name, caption, figure)
         elif len(panel.keys) < 2 or grid_fill(results, panel) < 1:
             for quantity, caption in _CAPTIONS.items():
