@@ -19,6 +19,6 @@ def grid_cases():
         ]
 
 
-def equation_cases():
-    lines = (FOLDER / "equation_worlds.jsonl").read_text().splitlines()
+def equation_cases(file="equation_worlds"):
+    lines = (FOLDER / f"{file}.jsonl").read_text().splitlines()
     return [case | {"set": case["spec"]} for case in map(json.loads, lines)]

@@ -116,7 +116,7 @@ class Rounds:
             fit = log_gaussian(miss, scale * spread + simulator.noise)
             return np.asarray(log_prior + fit + np.nan_to_num(stake))
 
-        known = np.array([pool.draws.log_weight + pool.log_rate, pool.draws.effect])
+        known = np.array([self.simulator.log_prior(pool.scores), pool.draws.effect])
         total = log_total(log_worth(pool.scores, known) - pool.log_rate)
         mixture, drawn, usable = pool.mixture, pool.drawn, len(pool.scores)
 
@@ -137,7 +137,7 @@ class Rounds:
         held_out = self._surrogate.held_out
         imitated = self._imitation(self.scores, self._log_weight, simulated.effect, held_out)
         pool = self._pool
-        known = np.array([pool.draws.log_weight + pool.log_rate, pool.draws.effect])
+        known = np.array([self.simulator.log_prior(pool.scores), pool.draws.effect])
         log_rate = log_total(np.array([rate(pool.scores, known) for rate in self._rates]))
         found = estimate(
             simulated,
