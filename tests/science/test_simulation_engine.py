@@ -11,7 +11,7 @@ from tests.support.worlds import ward, world
 from twostep import Scenario
 from twostep.engines.limits import THREADS_VARIABLE
 from twostep.engines.simulation import engine
-from twostep.engines.simulation.simulator import Simulator
+from twostep.engines.simulation.fitted_sets.simulator import Simulator
 
 PAPER_AS_EQUATIONS = {
     "world": {

@@ -6,9 +6,9 @@ import numpy as np
 
 from twostep.arrays import Array
 from twostep.engines.interface import EffectSummary, Update
-from twostep.engines.simulation.estimate import Estimate
-from twostep.engines.simulation.rounds import Rounds
-from twostep.engines.simulation.simulator import Simulator
+from twostep.engines.simulation.fitted_sets.estimate import Estimate
+from twostep.engines.simulation.fitted_sets.rounds import Rounds
+from twostep.engines.simulation.fitted_sets.simulator import Simulator
 from twostep.errors import InputError
 from twostep.observations import Observations
 from twostep.resolved import Resolved

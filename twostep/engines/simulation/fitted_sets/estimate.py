@@ -11,7 +11,7 @@ import numpy as np
 
 from twostep.arrays import Array
 from twostep.engines.interface import EffectSummary
-from twostep.engines.simulation.kernel import Draws, Kernel, conditioned
+from twostep.engines.simulation.fitted_sets.kernel import Draws, Kernel, conditioned
 
 _LEAST_SIZE = 20  # with fewer effective draws, a correction is only noise
 # Widths to compare with, and how many chance variances a change may have. The narrow one is

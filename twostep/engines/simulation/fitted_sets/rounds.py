@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from twostep.arrays import Array
-from twostep.engines.simulation.estimate import Estimate, estimate
-from twostep.engines.simulation.kernel import Draws, Kernel, conditioned
+from twostep.engines.simulation.fitted_sets.estimate import Estimate, estimate
+from twostep.engines.simulation.fitted_sets.kernel import Draws, Kernel, conditioned
+from twostep.engines.simulation.fitted_sets.search import cover
+from twostep.engines.simulation.fitted_sets.simulator import Simulator
+from twostep.engines.simulation.fitted_sets.surrogate import Surrogate
 from twostep.engines.simulation.mixture import Mixture
-from twostep.engines.simulation.search import cover
-from twostep.engines.simulation.simulator import Simulator
-from twostep.engines.simulation.surrogate import Surrogate
 from twostep.engines.simulation.weights import (
     effective_size,
     inverse,

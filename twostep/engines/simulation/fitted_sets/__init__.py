@@ -1,0 +1,1 @@
+"""The likelihood from real training sets, for any predictor."""
