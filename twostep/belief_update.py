@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from twostep.caches import redirect_if_home_is_read_only
 from twostep.engines import engine_for
+from twostep.given_history import with_history
 from twostep.inference_model import as_dataset, predictive
 from twostep.observations import Observations, engine_stream, observe
 from twostep.resolved import Resolved
@@ -27,12 +28,13 @@ def posterior(
     *,
     patient: int = 0,
     effort: int = 0,
+    history: Any = None,
 ) -> Any:
     """The joint posterior over every population parameter, ready for ArviZ.
 
     Parameters
     ----------
-    scenario, seed, patient, effort
+    scenario, seed, patient, effort, history
         As for `simulate`.
     x, prediction : array_like, optional
         As for `simulate`. For several patients, give a row of `x` and a prediction for each;
@@ -53,10 +55,10 @@ def posterior(
     >>> round(float(belief.posterior["effect"].mean()), 1)
     1.0
     """
-    scenario = scenario or Scenario()
+    scenario, earlier = with_history(scenario or Scenario(), history)
     resolved = scenario.resolved
     engine, agent = engine_for(resolved), resolved.agent
-    seen = observe(resolved, x, prediction, seed, patient)
+    seen = observe(resolved, x, prediction, seed, patient, earlier)
     rng = engine_stream(resolved, seed, patient)
     update = engine.update(resolved, seen, rng, effort)
     if not update.converged:

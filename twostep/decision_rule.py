@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+CLOSE_CALL = 3  # numerical errors from the threshold, within which a decision is in doubt
+
 
 def benefit_sign(better: str | None) -> int:
     """What turns a change in the outcome into a benefit. Higher is better unless it is said."""

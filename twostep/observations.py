@@ -13,6 +13,19 @@ from twostep.settings import MAX_MAGNITUDE
 from twostep.training import draw_inputs, fit_and_predict, points_of, quiet_single_threads
 
 _PATIENT_STREAM, _OWN_TRAINING_STREAM, _SHARED_TRAINING_STREAM, _ENGINE_STREAM = range(4)
+_HISTORY_STREAM = 4
+_SPARE_PATIENTS = 16  # in place of the rare ones who have an undefined value
+
+
+class Earlier(NamedTuple):
+    """The patients whom the agent has already treated, in order."""
+
+    x: Array
+    prediction: Array
+    dose: Array | None
+    """None if the agent and its twin are each to make their own choices."""
+    outcome: Array
+    """NaN where unseen. Without `dose`, a row for each of the two doses."""
 
 
 class Observations(NamedTuple):
@@ -23,10 +36,16 @@ class Observations(NamedTuple):
 
     x: Array
     prediction: Array
+    earlier: Earlier | None = None
 
 
 def observe(
-    scenario: Resolved, x: ArrayLike | None, prediction: ArrayLike | None, seed: int, patient: int
+    scenario: Resolved,
+    x: ArrayLike | None,
+    prediction: ArrayLike | None,
+    seed: int,
+    patient: int,
+    earlier: Earlier | None = None,
 ) -> Observations:
     """Check what is given and draw the rest.
 
@@ -43,21 +62,58 @@ def observe(
         rows = covariate_rows(x, len(world.covariates))
         for row in rows:
             world.check_patient(row)
-    if prediction is None:
-        path = (_SHARED_TRAINING_STREAM,) if predictor.shared else (_OWN_TRAINING_STREAM, patient)
-        predictions = _world_predictions(scenario, rows, _stream(seed, *path))
-        # The last digits vary with the BLAS library, and a sampler would amplify that.
-        return Observations(rows, np.array([float(f"{value:.11g}") for value in predictions]))
-    predictions = _finite("prediction", prediction).ravel()
-    if len(predictions) != len(rows) * (1 + predictor.treatment_aware):
+    drawn = None
+    if earlier is None and scenario.history.patients:
+        drawn = _draw_earlier(scenario, _stream(seed, _HISTORY_STREAM, patient))
+    if prediction is not None:
+        if drawn:
+            raise InputError(
+                "A drawn history has the predictions of a drawn model, which cannot have given "
+                "this one. Leave out the prediction, or give the whole history with history=."
+            )
+        return Observations(rows, checked_predictions(scenario, prediction, len(rows)), earlier)
+    if earlier:
+        raise InputError(
+            "A history's predictions and this patient's come from one model. Give x and prediction."
+        )
+    path = (_SHARED_TRAINING_STREAM,) if predictor.shared else (_OWN_TRAINING_STREAM, patient)
+    everyone = np.vstack([rows, drawn.x]) if drawn else rows
+    predictions = _world_predictions(scenario, everyone, _stream(seed, *path))
+    if not np.isfinite(predictions).all():
+        raise InputError(predictor.estimator.why_unusable)
+    # The last digits vary with the BLAS library, and a sampler would amplify that.
+    predictions = np.array([float(f"{value:.11g}") for value in predictions])
+    now, before = np.split(predictions, [len(rows) * (1 + predictor.treatment_aware)])
+    return Observations(rows, now, drawn and drawn._replace(prediction=before))
+
+
+def checked_predictions(scenario: Resolved, given: ArrayLike, patients: int) -> Array:
+    predictions, predictor = finite("prediction", given).ravel(), scenario.predictor
+    if len(predictions) != patients * (1 + predictor.treatment_aware):
         each = "a pair for each, one for each dose" if predictor.treatment_aware else "one for each"
         raise InputError(
-            f"Got {len(predictions)} prediction(s) for {len(rows)} patient(s). Give {each}."
+            f"Got {len(predictions)} prediction(s) for {patients} patient(s). Give {each}."
         )
     estimator = predictor.estimator
     if estimator.gives_probability and not ((predictions >= 0) & (predictions <= 1)).all():
         raise InputError(f"{estimator.name} predicts a probability. Give one from 0 to 1.")
-    return Observations(rows, predictions)
+    return predictions
+
+
+def _draw_earlier(scenario: Resolved, rng: np.random.Generator) -> Earlier:
+    """Still without predictions. A longer history begins with the same patients and luck."""
+    world, count = scenario.world, scenario.history.patients
+    graph, doses = world.graph, np.array(scenario.rule.doses)[:, None]
+    spare = count + _SPARE_PATIENTS
+    scores = dict(zip(graph.order, rng.standard_normal((spare, len(graph.order))).T, strict=True))
+    values = graph.at_scores({**world.truth, world.treatment: doses}, scores)
+    x = np.column_stack([np.broadcast_to(values[name], spare) for name in world.covariates])
+    outcome = np.broadcast_to(values[world.outcome], (2, spare))
+    kept = np.flatnonzero(np.isfinite(x.sum(axis=1) + outcome.sum(axis=0)))[:count]
+    if scenario.history.outcomes:
+        return Earlier(x[kept], np.zeros(0), None, outcome[:, kept])
+    unseen = np.full(len(kept), np.nan)  # so the doses do not matter either
+    return Earlier(x[kept], np.zeros(0), unseen, unseen)
 
 
 def _world_predictions(scenario: Resolved, x: Array, rng: np.random.Generator) -> Array:
@@ -79,7 +135,7 @@ def _stream(seed: int, *path: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=path))
 
 
-def _finite(name: str, value: ArrayLike) -> Array:
+def finite(name: str, value: ArrayLike) -> Array:
     try:
         numbers = np.array(value, dtype=float)
     except (TypeError, ValueError):
@@ -91,7 +147,7 @@ def _finite(name: str, value: ArrayLike) -> Array:
 
 def covariate_rows(given: ArrayLike, covariates: int) -> Array:
     """A user's x as one row for each patient."""
-    x = _finite("x", given)
+    x = finite("x", given)
     rows = x.reshape(-1, 1) if covariates == 1 and x.ndim < 2 else np.atleast_2d(x)
     if rows.ndim != 2 or rows.shape[1] != covariates:
         raise InputError(

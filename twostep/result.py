@@ -35,6 +35,8 @@ class Result:
     """The CATE is within three numerical errors of the threshold, so `dose_with` is in doubt."""
     disagrees_with_exact: bool | None = None
     """Set by the engines that sample. A result that disagrees does not count as converged."""
+    earlier_close_calls: int | None = None
+    """With a drawn history: how many earlier decisions, its own or its twin's, were in doubt."""
     attempts: int
     seconds: float
     columns: tuple[str, ...] = field(default=(), repr=False, compare=False)

@@ -2,12 +2,15 @@
 
 import math
 import time
+from typing import Any
 
 from numpy.typing import ArrayLike
 
 from twostep.arrays import Array
+from twostep.decision_rule import CLOSE_CALL
 from twostep.engines import engine_for
 from twostep.errors import InputError
+from twostep.given_history import with_history
 from twostep.observations import engine_stream, observe
 from twostep.result import Result
 from twostep.scenario import Scenario
@@ -21,6 +24,7 @@ def simulate(
     *,
     patient: int = 0,
     effort: int = 0,
+    history: Any = None,
 ) -> Result:
     """Simulate one patient's dose and outcome, with the prediction and without it.
 
@@ -38,6 +42,10 @@ def simulate(
         Which of the seed's patients to draw, as a sweep numbers them.
     effort : int
         Each step gives the engine four times the work.
+    history : list of mappings or pandas.DataFrame, optional
+        The patients whom the agent has already treated, in place of those that `history.patients`
+        draws. Each has `x`, `prediction`, `dose` and `outcome` (None if unseen). A DataFrame may
+        give the covariates by name. The twin without support had the same doses and outcomes.
 
     Returns
     -------
@@ -51,25 +59,27 @@ def simulate(
     >>> result.dose_without, result.dose_with, result.support_effect
     (20.0, 10.0, -10.0)
     """
-    resolved = (scenario or Scenario()).resolved
+    scenario, earlier = with_history(scenario or Scenario(), history)
+    resolved = scenario.resolved
     engine = engine_for(resolved)
     started = time.perf_counter()
-    seen = observe(resolved, x, prediction, seed, patient)
+    seen = observe(resolved, x, prediction, seed, patient, earlier)
     if len(seen.x) > 1:
         raise InputError(
             f"x holds {len(seen.x)} patients, but a simulation treats one. Give one value for "
             "each covariate; twostep.posterior takes several patients."
         )
     update = engine.update(resolved, seen, engine_stream(resolved, seed, patient), effort)
-    if not all(map(math.isfinite, update.effect)):
+    if update.without is None and not all(map(math.isfinite, update.effect)):
         raise FloatingPointError("The posterior overflowed. Rescale the scenario's units.")
 
     world, rule = resolved.world, resolved.rule
     truth = world.true_effect(seen.x[0], rule.doses)
-    prior_cate, prior_sd = resolved.agent.prior_cate(seen.x[0], rule.doses)
-    if not all(map(math.isfinite, (*truth.outcomes, prior_cate))):
+    unit, without = resolved.effect_unit, update.without
+    prior = (unit * without.mean, abs(unit) * without.sd) if without else None
+    prior_cate, prior_sd = prior or resolved.agent.prior_cate(rule.doses) or (math.nan, math.nan)
+    if not all(map(math.isfinite, (*truth.outcomes, prior_cate, *update.effect))):
         raise InputError(f"{world.outcome} is undefined for this patient. Check x and the doses.")
-    unit = resolved.effect_unit
     cate, cate_error = unit * update.effect.mean, abs(unit) * update.effect.error
     dose_without, dose_with = rule.choose(prior_cate), rule.choose(cate)
     before, after = rule.doses.index(dose_without), rule.doses.index(dose_with)
@@ -94,7 +104,8 @@ def simulate(
         effective_draws=update.effective_draws,
         **(update.diagnostics._asdict() if update.diagnostics else {}),
         converged=update.converged,
-        close_call=abs(rule.margin(cate)) < 3 * cate_error,
+        close_call=abs(rule.margin(cate)) < CLOSE_CALL * cate_error or update.dose_in_doubt,
+        earlier_close_calls=update.earlier_close_calls,
         disagrees_with_exact=update.disagrees_with_exact,
         attempts=update.attempts,
         seconds=time.perf_counter() - started,

@@ -167,10 +167,9 @@ def test_distributions_agree_with_scipy(name, arguments, reference):
     assert ours.mean(arguments) == pytest.approx(reference.mean())
     drawn = ours.draw(arguments, (4000,), np.random.default_rng(0))
     assert abs(drawn.mean() - reference.mean()) < 4 * reference.std() / np.sqrt(4000)
-    if ours.has_moments:
-        _, variance, skew, kurtosis = reference.stats("mvsk")
-        expected = [variance, skew * variance**1.5, (kurtosis + 3) * variance**2]
-        np.testing.assert_allclose(ours.central_moments(arguments), expected)
+    _, variance, skew, kurtosis = reference.stats(moments="mvsk")
+    expected = [variance, skew * variance**1.5, (kurtosis + 3) * variance**2]
+    np.testing.assert_allclose(ours.central_moments(arguments), expected, atol=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -204,7 +203,8 @@ def test_priors_are_cut_to_where_the_equations_are_defined():
     equations = {"x": "normal(0, 1)", "Y": "bernoulli(0.8 + effect*A)"}
     scenario = world(equations, {"effect": 0.1}, {"agent.effect.sd": 0.2})
     cut = stats.truncnorm(-4.5, 0.5, 0.1, 0.2)
-    assert scenario.resolved.agent.prior_cate(np.zeros(1), (0, 1)) == pytest.approx(
+    result = twostep.simulate(scenario, 0, 0.9)
+    assert (result.prior_cate_mean, result.prior_cate_sd) == pytest.approx(
         (cut.mean(), cut.std()), abs=0.001
     )
     (belief,) = scenario.resolved.account.beliefs()

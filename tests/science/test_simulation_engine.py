@@ -10,8 +10,8 @@ from tests.support.references import equation_cases, grid_cases, posterior_cases
 from tests.support.worlds import ward, world
 from twostep import Scenario
 from twostep.engines.limits import THREADS_VARIABLE
-from twostep.engines.simulation import engine
-from twostep.engines.simulation.fitted_sets.simulator import Simulator
+from twostep.engines.simulation.evidence import Evidence
+from twostep.engines.simulation.fitted_sets import belief as fitted_sets
 
 PAPER_AS_EQUATIONS = {
     "world": {
@@ -123,7 +123,7 @@ def informative_patient():
 
 def test_the_patient_is_evidence_too(monkeypatch):
     assert informative_patient()
-    monkeypatch.setattr(Simulator, "log_density_of_x", lambda *_: 0.0)
+    monkeypatch.setattr(Evidence, "log_likelihood", lambda _, scores: np.zeros(len(scores)))
     assert not informative_patient()
 
 
@@ -142,7 +142,7 @@ def test_predictions_that_are_atoms(events):
 
 def test_the_numbers_depend_on_neither_threads_nor_earlier_tasks(monkeypatch):
     tree = {"predictor.model": "ExtraTreeClassifier", "predictor.settings.max_depth": 1}
-    monkeypatch.setattr(engine, "BUDGET", 400)
+    monkeypatch.setattr(fitted_sets, "BUDGET", 400)
     results = []
     for threads in ("1", "3"):
         monkeypatch.setenv(THREADS_VARIABLE, threads)
@@ -152,7 +152,7 @@ def test_the_numbers_depend_on_neither_threads_nor_earlier_tasks(monkeypatch):
 
 
 def test_what_cannot_be_resolved_is_flagged_and_effort_does_more(monkeypatch):
-    monkeypatch.setattr(engine, "BUDGET", 500)
+    monkeypatch.setattr(fitted_sets, "BUDGET", 500)
     equations = {"x": "normal(0, 1)", "Y": "uniform(0, 1 + logistic(effect)*A)"}
     scenario = world(equations, {"effect": 0}, {"agent.effect.sd": 1})
     impossible, harder = (twostep.simulate(scenario, 0, 5, effort=effort) for effort in (0, 1))
@@ -191,9 +191,8 @@ def test_several_patients_share_one_fitted_model():
 
 
 @pytest.mark.slow
-def test_simulation_based_calibration_on_a_yes_or_no_world(monkeypatch):
+def test_simulation_based_calibration_on_a_yes_or_no_world():
     """Worlds drawn from the agent's prior must rank uniformly in its posteriors."""
-    monkeypatch.setattr(engine, "_DRAWS_FOR_A_POSTERIOR", 0)
     agent = ward({"agent.mean_age.sd": 5, "inference.prediction_noise": 0})
     beliefs, rng, ranks = agent.resolved.account.beliefs(), np.random.default_rng(0), []
     for patient in range(100):

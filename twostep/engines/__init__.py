@@ -97,6 +97,4 @@ def engine_for(scenario: Resolved) -> Engine:
     """The scenario's engine, or a ScenarioError that says why it cannot serve."""
     if problems := refusals(scenario):
         raise ScenarioError(problems)
-    if scenario.history.patients:
-        raise ScenarioError([Problem("history.patients", "no engine learns from a history yet.")])
     return import_module(f"{__name__}.{ENGINES[scenario.inference.engine].module}")

@@ -45,6 +45,11 @@ class Update:
     disagrees_with_exact: bool | None = None
     fits: int | None = None
     effective_draws: float | None = None
+    without: EffectSummary | None = None
+    """The belief without support, unless that is the prior and has a closed form."""
+    earlier_close_calls: int | None = None
+    dose_in_doubt: bool = False
+    """Whether earlier close calls, or the error of `without`, could have changed a dose now."""
 
 
 class Engine(Protocol):

@@ -8,7 +8,7 @@ from twostep.resolved import Resolved
 MAX_FULL_PLATE_VALUES = 1000
 MAX_SIMULATED_ROWS = 100_000
 MAX_SIMULATED_COVARIATES = 98
-MAX_UNCERTAIN_PARAMETERS = 50
+MAX_UNCERTAIN_PARAMETERS = 200
 THREADS_VARIABLE = "TWOSTEP_THREADS"  # caps an engine's threads; it would count the host's CPUs
 
 

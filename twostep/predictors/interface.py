@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,12 +30,12 @@ class Law(NamedTuple):
         cls, observed: Array, slope: Array, covariance: Array, divergence: Array, log_scale: Tensor
     ) -> "Law":
         """From a saddlepoint: exp(log_scale − divergence) / √|covariance|, falling by `slope`."""
-        shift = np.vecdot(covariance, slope[:, None, :])
+        shift = np.vecdot(covariance, slope[..., None, :])
         quadratic = np.vecdot(slope, shift) / 2
         stretch = np.where(quadratic > 0.05, divergence / quadratic, 1.0)
-        lacking = len(observed) * np.log(stretch) / 2 + stretch * quadratic - divergence
-        mean = observed - stretch[:, None] * shift
-        return cls(mean, stretch[:, None, None] * covariance, log_scale + lacking)
+        lacking = slope.shape[-1] * np.log(stretch) / 2 + stretch * quadratic - divergence
+        mean = observed - stretch[..., None] * shift
+        return cls(mean, stretch[..., None, None] * covariance, log_scale + lacking)
 
 
 class Outcomes(NamedTuple):
@@ -46,7 +47,29 @@ class Outcomes(NamedTuple):
 
     def mean(self) -> Tensor:
         cases = zip(self.chances, self.given, strict=True)
-        return sum(chance * self.distribution.mean(given) for chance, given in cases)
+        return reduce(np.add, (chance * self.distribution.mean(given) for chance, given in cases))
+
+    def mean_square_from(self, fitted: Array) -> Array:
+        squares = (
+            chance
+            * (
+                (self.distribution.mean(given) - fitted) ** 2
+                + self.distribution.central_moments(given)[0]
+            )
+            for chance, given in zip(self.chances, self.given, strict=True)
+        )
+        return np.asarray(reduce(np.add, squares))
+
+    def cumulants(self) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+        """The first four."""
+        mean, second, third, fourth = self.mean(), 0.0, 0.0, 0.0
+        for chance, given in zip(self.chances, self.given, strict=True):
+            gap = self.distribution.mean(given) - mean
+            square, (m2, m3, m4) = gap * gap, self.distribution.central_moments(given)
+            second = second + chance * (square + m2)
+            third = third + chance * (gap * (square + 3 * m2) + m3)
+            fourth = fourth + chance * (square * (square + 6 * m2) + 4 * gap * m3 + m4)
+        return mean, second, third, fourth - 3 * second * second
 
 
 @dataclass(frozen=True)
@@ -65,23 +88,16 @@ class Predictor(ABC):
     def gives_probability(self) -> bool:
         return False
 
+    @property
+    def why_unusable(self) -> str:
+        """What to tell a user whose own patient gets NaN."""
+        return f"The {self.words} has no finite prediction here. Rescale the outcome's units."
+
     @abstractmethod
     def predict(
         self, features: Array, outcome: Array, at: Array, rng: np.random.Generator
     ) -> Array:
         """Fit a model to each set, and predict: (sets, predictions)."""
-
-    def has_law(self, outcome: Distribution, at: Array) -> bool:
-        return False
-
-    def law(
-        self, features: Array, outcomes: Outcomes, at: Array, observed: Array
-    ) -> tuple[NDArray[np.bool_], Law]:
-        """Optional: the sets for which the outcomes' noise can be integrated out, and their law.
-
-        This reaches predictions that no drawn training set would. Probabilities are in logits.
-        """
-        raise NotImplementedError
 
     def problems(self, features: Array, outcome: Array) -> Iterator[Problem]:
         """What is wrong with the settings, given one training set from the world."""
@@ -92,3 +108,28 @@ class Predictor(ABC):
                     f"{self.name} takes no settings. Remove it, or name a scikit-learn model.",
                     ("predictor.model",),
                 )
+
+
+class Regression(Predictor):
+    """A fit that solves Σ x·(y − fitted) = 0, so that its predictions have laws of their own.
+
+    Both laws are of the linear predictor, which for a probability is its logit.
+    """
+
+    @abstractmethod
+    def large_sample_law(
+        self, features: Array, outcomes: Outcomes, at: Array, weights: Tensor, *, covariances: bool
+    ) -> tuple[Array, Array]:
+        """The predictions' mean and covariance, if each row stands for `weights` training rows.
+
+        That is the fit to the expected outcomes, and the sandwich covariance around it.
+        """
+
+    @abstractmethod
+    def law(
+        self, features: Array, outcomes: Outcomes, at: Array, observed: Array
+    ) -> tuple[NDArray[np.bool_], Law]:
+        """Given real training sets' features, with only the outcomes' noise integrated out.
+
+        This reaches predictions that no drawn set would. It holds for the sets that are marked.
+        """

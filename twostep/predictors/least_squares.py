@@ -4,14 +4,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from twostep.arrays import Array, Tensor
-from twostep.predictors.design import gram, standardised
-from twostep.predictors.interface import Law, Outcomes, Predictor
-from twostep.worlds.equations.distributions import Distribution
+from twostep.predictors.design import along, crossed, gram, solved, standardised, total
+from twostep.predictors.interface import Law, Outcomes, Regression
 
-_MOST_CORRECTION = 0.6
+_MOST_CORRECTION = 0.6  # of the normal law by a higher cumulant; beyond it the series fails
+_SMALL_CORRECTION = 0.05  # one Newton step then finds the saddlepoint
 
 
-class LeastSquares(Predictor):
+class LeastSquares(Regression):
     @property
     def words(self) -> str:
         return "least-squares regression"
@@ -19,58 +19,47 @@ class LeastSquares(Predictor):
     def predict(
         self, features: Array, outcome: Array, at: Array, rng: np.random.Generator
     ) -> Array:
-        return np.asarray(np.vecdot(self._row_weights(features, at), outcome[:, None, :]))
+        design, points = standardised(features, at, intercept=self.intercept)
+        return along(solved(gram(design), total(design, outcome)), points)
 
-    def has_law(self, outcome: Distribution, at: Array) -> bool:
-        return outcome.has_moments
+    def large_sample_law(
+        self, features: Array, outcomes: Outcomes, at: Array, weights: Tensor, *, covariances: bool
+    ) -> tuple[Array, Array]:
+        design, points = standardised(features, at, intercept=self.intercept)
+        mean = outcomes.mean()
+        inverse = np.linalg.inv(gram(design, weights))
+        coefficients = along(total(design, weights * mean), inverse)
+        if not covariances:
+            return along(coefficients, points), np.zeros((0, 0))
+        squares = weights * outcomes.mean_square_from(along(coefficients, design))
+        return along(coefficients, points), crossed(points.mT @ inverse @ design, squares)
 
     def law(
         self, features: Array, outcomes: Outcomes, at: Array, observed: Array
     ) -> tuple[NDArray[np.bool_], Law]:
         """A prediction is a weighted sum of the outcomes, so its cumulants are sums too."""
-        weights = self._row_weights(features, at)
-        mean, variance, third, fourth = (
-            np.broadcast_to(part, features.shape[::2])[:, None] for part in _cumulants(outcomes)
-        )
-        centre, covariance = np.vecdot(weights, mean), (weights * variance) @ weights.mT
-        if (
-            third * third + np.abs(fourth) * variance <= 1e-12 * variance * variance * variance
-        ).all():
-            exact = Law(centre, covariance, np.zeros(len(centre)))  # the outcomes are normal
-            return np.isfinite(covariance.sum(axis=(1, 2))), exact
-
-        gap, precision = (observed - centre)[..., None], np.linalg.inv(covariance)
-        tilt = precision @ gap
-        # The series below needs every row's share of the whole to be small.
-        share = ((precision @ weights) * weights).sum(axis=1, keepdims=True)
-        reach = 2 + np.sqrt(gap.mT @ tilt)[:, 0]
-        skew = np.vecdot(np.abs(third), share * np.sqrt(share)) * reach
-        kurtosis = np.vecdot(np.abs(fourth), share * share) * reach**2
-        # Newton's way to the saddlepoint of the cumulant function. A small correction is one step.
-        for _ in range(1 if np.maximum(skew, kurtosis).max() < 0.05 else 3):
-            rows = tilt.mT @ weights
-            covariance = (weights * (variance + rows * (third + rows * fourth / 2))) @ weights.mT
-            moved = rows * (variance + rows * (third / 2 + rows * fourth / 6))
-            tilt = tilt + np.linalg.solve(covariance, gap - weights @ moved.mT)
-        rows = tilt.mT @ weights
-        cumulant = np.vecdot(rows * rows, variance / 2 + rows * (third / 6 + rows * fourth / 24))
-        divergence = ((gap.mT @ tilt)[:, 0] - cumulant)[:, 0]
-        law = Law.touching(observed, tilt[..., 0], covariance, divergence, 0.0)
-        return (np.maximum(skew, kurtosis) < _MOST_CORRECTION)[:, 0], law
-
-    def _row_weights(self, features: Array, at: Array) -> Array:
         design, points = standardised(features, at, intercept=self.intercept)
-        return np.asarray(np.linalg.solve(gram(design), points).mT @ design)
+        weights = np.linalg.solve(gram(design), points).mT @ design
+        mean, variance, third, fourth = np.broadcast_arrays(
+            *outcomes.cumulants(), features[..., 0, :]
+        )[:4]
+        centre, covariance = total(weights, mean), crossed(weights, variance)
+        inverse = np.linalg.inv(covariance)
+        tilt = total(inverse, gap := observed - centre)
+        # The series below needs every row's share of the whole to be small.
+        share = ((inverse @ weights) * weights).mean(axis=-2)
+        reach = 2 + np.sqrt(np.vecdot(gap, tilt))
+        skew = np.vecdot(np.abs(third), share * np.sqrt(share)) * reach
+        correction = np.maximum(skew, np.vecdot(np.abs(fourth), share * share) * reach**2)
+        if (correction < _SMALL_CORRECTION**2).all():
+            return np.isfinite(correction), Law(centre, covariance, 0 * correction)
 
-
-def _cumulants(outcomes: Outcomes) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-    """The first four, of each row's mixture."""
-    distribution, mean = outcomes.distribution, outcomes.mean()
-    second = third = fourth = 0.0
-    for chance, given in zip(outcomes.chances, outcomes.given, strict=True):
-        gap, (m2, m3, m4) = distribution.mean(given) - mean, distribution.central_moments(given)
-        square = gap * gap
-        second = second + chance * (square + m2)
-        third = third + chance * (gap * (square + 3 * m2) + m3)
-        fourth = fourth + chance * (square * (square + 6 * m2) + 4 * gap * m3 + m4)
-    return mean, second, third, fourth - 3 * second * second
+        for _ in range(1 if (correction < _SMALL_CORRECTION).all() else 3):
+            rows = along(tilt, weights)
+            covariance = crossed(weights, variance + rows * (third + rows * fourth / 2))
+            moved = rows * (variance + rows * (third / 2 + rows * fourth / 6))
+            tilt = tilt + solved(covariance, gap - total(weights, moved))
+        rows = along(tilt, weights)
+        cumulant = np.vecdot(rows * rows, variance / 2 + rows * (third / 6 + rows * fourth / 24))
+        law = Law.touching(observed, tilt, covariance, np.vecdot(gap, tilt) - cumulant, 0.0)
+        return correction < _MOST_CORRECTION, law

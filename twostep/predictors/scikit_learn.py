@@ -67,7 +67,6 @@ class ScikitLearn(Predictor):
 
     @property
     def why_unusable(self) -> str:
-        """What to tell a user whose own patient gets NaN."""
         if self.name == "IsotonicRegression":
             return (
                 "IsotonicRegression has no prediction beyond the range of its training set, where "

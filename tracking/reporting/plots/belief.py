@@ -47,8 +47,7 @@ def plot_belief(scenario: Scenario, belief: Any, path: Path, labels: Labels | No
                 # A histogram, because a kernel density smears two narrow modes into one.
                 shape = {"bins": 70, "stat": "density", "element": "step", "alpha": 0.4}
                 sns.histplot(x=believed, color=colour, ax=cate, **shape)
-            mean = agent.prior_cate(x, rule.doses)[0] if draws is before else believed.mean()
-            cate.axvline(mean, color=colour, lw=0.9)
+            cate.axvline(believed.mean(), color=colour, lw=0.9)
             if pair:
                 step = -(-len(believed) // _MOST_POINTS)
                 across, up = (draws[name].ravel()[::step] for name in pair)

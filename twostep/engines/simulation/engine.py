@@ -1,125 +1,185 @@
-"""The `simulation` engine: refine until the error is small, or flag the result at a budget."""
+"""The `simulation` engine: the quick way if it earns trust, and otherwise the slow one."""
 
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
 
 from twostep.arrays import Array
+from twostep.decision_rule import CLOSE_CALL
 from twostep.engines.interface import EffectSummary, Update
-from twostep.engines.simulation.fitted_sets.estimate import Estimate
-from twostep.engines.simulation.fitted_sets.rounds import Rounds
+from twostep.engines.limits import MAX_SIMULATED_ROWS
+from twostep.engines.simulation.accuracy import Belief, Estimate, Goal
+from twostep.engines.simulation.evidence import Evidence
+from twostep.engines.simulation.experience import Choices, choose_doses
+from twostep.engines.simulation.fitted_sets.belief import simulated_belief
 from twostep.engines.simulation.fitted_sets.simulator import Simulator
+from twostep.engines.simulation.large_sample.check import checked_belief
+from twostep.engines.simulation.large_sample.law import LargeSampleLaw
+from twostep.engines.simulation.large_sample.posterior import Posterior
+from twostep.engines.simulation.particles import IMPOSSIBLE
+from twostep.engines.simulation.predictions import Shown
+from twostep.engines.simulation.prior import prior_effect
 from twostep.errors import InputError
-from twostep.observations import Observations
+from twostep.observations import Earlier, Observations
+from twostep.predictors.interface import Regression
 from twostep.resolved import Resolved
-from twostep.training import quiet_single_threads
-from twostep.worlds.equations.priors import draw_scores, is_allowed, prior_points
+from twostep.training import points_of, quiet_single_threads
+from twostep.worlds.equations.priors import draw_scores, is_allowed
 
-TOLERANCE = 0.035  # the error of the mean, as a share of the posterior sd
-LEAST_EFFECTIVE_DRAWS = 150
-BUDGET = 12_000  # fits; each step of effort gives four times as many
-MAX_PREDICTIONS = 8
+MAX_PREDICTIONS = 8  # that a kernel can match at once
 
-_DRAWS_FOR_A_POSTERIOR = 1000
-_SD_SLACK = 1.4  # the sd may have this many times the relative error of the mean
-_POOL_SIZE = 5000
-_MOST_ROUNDS = 16
+_PROBE_WIDTHS = np.repeat([1, 4, 16, 64], 64)[:, None]  # prior sds
+_ROUNDING = 1e-11
+_MOST_MISFIT = 10  # sds of the predictions' noise
+_MOST_DRIFT = 0.25  # sds by which crude earlier decisions may have moved a belief
 
 
 def update(
     scenario: Resolved, seen: Observations, rng: np.random.Generator, effort: int = 0
 ) -> Update:
-    if len(seen.prediction) > MAX_PREDICTIONS:
-        raise InputError(
-            f"The simulation engine takes at most {MAX_PREDICTIONS} predictions at once, "
-            f"not {len(seen.prediction)}. Give fewer patients."
-        )
-    simulator = Simulator(scenario, seen)
-    shape = (scenario.inference.chains, scenario.inference.draws)
-    rounds = Rounds(simulator, rng) if simulator.dimension else None
     with quiet_single_threads(), np.errstate(all="ignore"):
-        certain = _certain_effect(simulator, rng)
-        found = _refine(rounds, effort, 0) if rounds and not certain else None
-    draw = partial(_draw, simulator, rounds, effort, shape, rng)
-    if certain:
-        return Update(certain, True, 1, draw, fits=0)
-    assert rounds is not None
-    if found is None:
-        effect = _prior_effect(simulator)
-        return Update(effect, False, 1, draw, fits=len(rounds.scores), effective_draws=0.0)
-    converged = _shortfall(found, TOLERANCE, LEAST_EFFECTIVE_DRAWS) <= 1
+        return _update(scenario, seen, rng, effort)
+
+
+def _update(
+    scenario: Resolved, seen: Observations, rng: np.random.Generator, effort: int
+) -> Update:
+    nobody = np.zeros(0)
+    earlier = seen.earlier or Earlier(seen.x[:0], nobody, nobody, nobody)
+    x, predictions = np.vstack([earlier.x, seen.x]), np.r_[earlier.prediction, seen.prediction]
+    at, unit = points_of(scenario, x), scenario.effect_unit
+    goal = Goal(effort, margin=lambda effect: scenario.rule.margin(unit * effect) / unit)
+    bare = Evidence.of(scenario, seen.x[0], x[:0], nobody, nobody)
+    aided = _with_predictions(scenario, bare, at, predictions, is_history=bool(seen.earlier))
+    is_certain = _is_certain(bare, rng)
+
+    def lived(posterior: Posterior, met: Array) -> tuple[Posterior, Choices | None]:
+        dose, outcome, choices = earlier.dose, earlier.outcome, None
+        if dose is None and bare.dimension:
+            choices = choose_doses(
+                scenario, x[: len(earlier.x) + 1], outcome, posterior, effort, rng
+            )
+            dose, outcome = choices.dose, choices.outcome
+        elif dose is None:
+            dose, outcome = nobody, nobody
+        evidence = Evidence.of(scenario, seen.x[0], met, dose, outcome)
+        return Posterior(evidence, posterior.shown, posterior.law), choices
+
+    def with_support() -> tuple[Belief | None, Choices | None]:
+        posterior, choices = lived(aided, x)
+        return _belief(scenario, posterior, at, predictions, goal, rng), choices
+
+    def draw(belief: Belief | None) -> dict[str, Array]:
+        shape = (scenario.inference.chains, scenario.inference.draws)
+        with quiet_single_threads(), np.errstate(all="ignore"):
+            if is_certain and bare.dimension:
+                belief = with_support()[0]
+            count = shape[0] * shape[1]
+            scores = belief.draw(count) if belief else draw_scores(bare.mind, count, rng)
+        return scenario.agent.named_draws(scores, shape)
+
+    if is_certain:
+        sure = prior_effect(bare, rng)[0]._replace(sd=0.0, error=0.0)
+        return Update(sure, True, 1, partial(draw, None), fits=0, without=sure)
+
+    twin, twins_choices = lived(Posterior(bare), earlier.x)
+    without, is_settled = _without_support(scenario, twin, goal, rng)
+    belief, choices = with_support()
+    found = belief.estimate if belief else None
+    if found is None or not np.isfinite(found.effect).all():
+        stand_in = without or prior_effect(bare, rng)[0]
+        found = Estimate(stand_in._replace(error=stand_in.sd), 0.0, 1.0)
+
+    converged, close_calls = is_settled and goal.shortfall(found) <= 1, None
+    in_doubt = bool(twin.evidence.patients) and _is_near(without, goal, CLOSE_CALL)
+    for made, effect in ((choices, found.effect), (twins_choices, without)):
+        if made and effect:
+            doubts = made.doubts(effect)
+            close_calls = (close_calls or 0) + doubts.close_calls
+            converged &= doubts.crude_drift <= _MOST_DRIFT * effect.sd
+            in_doubt |= _is_near(effect._replace(error=doubts.drift), goal, 1)
     return Update(
-        found.effect, converged, 1, draw, fits=len(rounds.scores), effective_draws=found.size
+        found.effect,
+        bool(converged),
+        1,
+        partial(draw, belief),
+        fits=belief.fits if belief else 0,
+        effective_draws=found.size,
+        without=without,
+        earlier_close_calls=close_calls,
+        dose_in_doubt=in_doubt,
     )
 
 
-def _refine(rounds: Rounds, effort: int, least_size: float) -> Estimate | None:
-    """None if no parameters could be found under which the patient can occur."""
-    budget, tolerance = BUDGET * 4**effort, TOLERANCE / 2**effort
-    least_size = max(least_size, LEAST_EFFECTIVE_DRAWS * 4**effort)
-    batch = max(300, 30 * rounds.simulator.dimension)
-    if not len(rounds.scores):
-        rounds.explore(max(100, 16 * rounds.simulator.dimension))
-        if not rounds.survey(2 * batch):
-            return None
-        rounds.extend(batch)
-    for rounds_left in reversed(range(_MOST_ROUNDS + 2 * effort)):
-        fits = len(rounds.scores)
-        if not rounds.survey(max(_POOL_SIZE * 4 ** min(effort, 3), 2 * fits)):
-            return None
-        found = rounds.estimate()
-        shortfall = _shortfall(found, tolerance, least_size)
-        hopeless = fits > budget / 4 and found.size < 20
-        if shortfall <= 1 or fits > 0.95 * budget or hopeless or not rounds_left:
-            break
-        if found.bias > 0.7 * found.effect.error:
-            rounds.bandwidth *= 0.7
-        # With few effective draws the batch was misplaced, and the next may be too.
-        growth = np.clip(1.2 * (shortfall - 1), 0.4, 1.5 if found.size > 50 else 0.5)
-        rounds.extend(min(round(growth * fits), budget - fits))
-    return found
+def _with_predictions(
+    scenario: Resolved, evidence: Evidence, at: Array, predictions: Array, *, is_history: bool
+) -> Posterior:
+    estimator, noise = scenario.predictor.estimator, scenario.agent.prediction_noise
+    if not isinstance(estimator, Regression):
+        if len(at) > MAX_PREDICTIONS:
+            raise InputError(
+                f"With {estimator.name}, the agent takes at most {MAX_PREDICTIONS} predictions at "
+                f"once, not {len(at)}. Give fewer patients."
+            )
+        return Posterior(evidence)
+    shown = Shown.of(estimator, at, predictions, noise)
+    misfit = np.abs(shown.misfit(0 * shown.sd) * shown.noise)
+    if is_history and misfit.max() > _MOST_MISFIT * noise + shown.rounding:
+        raise InputError(
+            f"No one {estimator.words} gives these predictions: the nearest misses one by "
+            f"{misfit.max():.2g}. Check them, or raise inference.prediction_noise ({noise:g})."
+        )
+    return Posterior(evidence, shown, LargeSampleLaw(scenario, evidence.mind, shown.at))
 
 
-def _shortfall(found: Estimate, tolerance: float, least_size: float) -> float:
-    """How many times the present simulations would be needed."""
-    allowed = tolerance * found.effect.sd + 1e-12 * abs(found.effect.mean) + 1e-300
-    relative = min(max(found.effect.error / allowed, found.sd_error / (_SD_SLACK * tolerance)), 1e6)
-    return float(np.nan_to_num(max(relative**2, least_size / max(found.size, 1)), nan=np.inf))
-
-
-def _certain_effect(simulator: Simulator, rng: np.random.Generator) -> EffectSummary | None:
-    """The effect, if no uncertain parameter moves it. Then no prediction can."""
-    widths = np.repeat([1, 4, 16, 64], 64)[:, None]
-    scores = widths * rng.standard_normal((len(widths), simulator.dimension))
-    scores = np.vstack(
-        [draw_scores(simulator.mind, 16, rng), scores[is_allowed(simulator.mind, scores)]]
-    )
-    effects = simulator.effect(scores)
-    if not np.ptp(effects) <= 1e-11 * np.abs(effects).max():
-        return None
-    return _prior_effect(simulator)._replace(sd=0.0, error=0.0)
-
-
-def _prior_effect(simulator: Simulator) -> EffectSummary:
-    scenario = simulator.scenario
-    mean, sd = scenario.agent.prior_cate(simulator.x, scenario.rule.doses)
-    p_negative = float((simulator.effect(prior_points(simulator.mind)) < 0).mean())
-    sd /= abs(scenario.effect_unit)
-    return EffectSummary(mean / scenario.effect_unit, sd, sd, p_negative)
-
-
-def _draw(
-    simulator: Simulator,
-    rounds: Rounds | None,
-    effort: int,
-    shape: tuple[int, int],
+def _belief(
+    scenario: Resolved,
+    posterior: Posterior,
+    at: Array,
+    predictions: Array,
+    goal: Goal,
     rng: np.random.Generator,
-) -> dict[str, Array]:
-    """A joint posterior needs more effective draws than one mean does."""
-    count = shape[0] * shape[1]
-    with quiet_single_threads(), np.errstate(all="ignore"):
-        if rounds and _refine(rounds, effort, _DRAWS_FOR_A_POSTERIOR):
-            scores = rounds.posterior_scores(count)
-        else:
-            scores = draw_scores(simulator.mind, count, rng)
-    return simulator.scenario.agent.named_draws(scores, shape)
+) -> Belief | None:
+    """Numbers that overflow can defeat either way. The result is then unconverged."""
+    quick = slow = None
+    if posterior.law and scenario.predictor.n <= MAX_SIMULATED_ROWS:
+        with suppress(np.linalg.LinAlgError):
+            quick = checked_belief(posterior, goal, rng)
+    if quick and goal.shortfall(quick.estimate) <= 1:
+        return quick
+    simulator = Simulator.of(scenario, at, predictions, posterior.shown)
+    if len(simulator.at) <= MAX_PREDICTIONS or not quick:
+        with suppress(np.linalg.LinAlgError):
+            slow = simulated_belief(simulator, posterior.evidence, goal, rng)
+    if not (quick and slow):
+        return quick or slow
+    better = min(slow, quick, key=lambda belief: goal.shortfall(belief.estimate))
+    return better._replace(fits=quick.fits + slow.fits)
+
+
+def _without_support(
+    scenario: Resolved, twin: Posterior, goal: Goal, rng: np.random.Generator
+) -> tuple[EffectSummary | None, bool]:
+    """None where the prior stands and has a closed form; and whether it converged."""
+    if not twin.evidence.patients:
+        if scenario.agent.prior_cate(scenario.rule.doses):
+            return None, True
+        return prior_effect(twin.evidence, rng)
+    if belief := checked_belief(twin, goal, rng):
+        return belief.estimate.effect, goal.shortfall(belief.estimate) <= 1
+    raise InputError(IMPOSSIBLE)
+
+
+def _is_certain(evidence: Evidence, rng: np.random.Generator) -> bool:
+    """Whether no uncertain parameter moves the effect. Then nothing that the agent sees can."""
+    far = _PROBE_WIDTHS * rng.standard_normal((len(_PROBE_WIDTHS), evidence.dimension))
+    near = draw_scores(evidence.mind, len(far) // 16, rng)
+    effects = evidence.effect(np.vstack([near, far[is_allowed(evidence.mind, far)]]))
+    return not evidence.dimension or bool(
+        np.ptp(effects) <= _ROUNDING * np.abs(effects).max() < np.inf
+    )
+
+
+def _is_near(effect: EffectSummary | None, goal: Goal, errors: float) -> bool:
+    return bool(effect and goal.margin and abs(goal.margin(effect.mean)) < errors * effect.error)

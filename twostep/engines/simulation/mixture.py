@@ -1,16 +1,25 @@
 """Mixtures of Gaussians, fitted to weighted points and used as proposals."""
 
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from twostep.arrays import Array
-from twostep.engines.simulation.weights import largest_power, log_total, normalised
+from twostep.engines.simulation.peaks import Peak
+from twostep.engines.simulation.weights import JITTER, largest_power, log_total, normalised
 
-_BROAD_SHARE = 0.15
+_BROAD_SHARE = 0.15  # of the draws, which guard against tails that the fit has missed
+_WIDENING, _BROADENING = 0.1, 1.2  # added to the sds of the others and of those, in few dimensions
+_FEW_DIMENSIONS = 6  # widening wastes more draws in more of them
 _LEAST_SHARE = 0.05
 _MOST_PEAKS = 4
+_PEAK_VARIANCE = 1.5  # times that of Laplace's approximation
+_NEAR = 3  # sds beyond where a peak's own draws lie
+_EMPTY_SHARE = 1e-11
+_LEAST_POINTS, _POINTS_PER_DIMENSION = 10, 3  # effective ones, for a component's shape
+_THINNEST = 1e-9  # of the largest variance
 
 
 class Mixture:
@@ -47,34 +56,42 @@ class Mixture:
             mixture = self._from_claims(points, np.exp(logs - log_total(logs)) * weights)
         return mixture
 
-    def with_peaks(self, peaks: Array, precisions: Array) -> "Mixture":
+    def with_peaks(self, peaks: Iterable[Peak]) -> "Mixture":
         """With a component for each peak that none is near yet."""
         mixture, most = self, len(self.shares) + _MOST_PEAKS
-        for peak, precision in zip(peaks, precisions, strict=True):
-            gaps = mixture.means - peak
-            near = np.vecdot(gaps @ precision, gaps).min() < 2 * len(peak) + 9
+        for peak in peaks:
+            gaps, precision = mixture.means - peak.point, peak.precision
+            near = np.vecdot(gaps @ precision, gaps).min() < 2 * len(precision) + _NEAR**2
             if not near and len(mixture.shares) < most:
+                covariance = _PEAK_VARIANCE * np.linalg.inv(precision)
                 mixture = Mixture(
                     np.append(mixture.shares, _LEAST_SHARE),
-                    np.vstack([mixture.means, peak]),
-                    np.concatenate([mixture.covariances, 1.5 * np.linalg.inv(precision)[None]]),
+                    np.vstack([mixture.means, peak.point]),
+                    np.concatenate([mixture.covariances, _floored(covariance[None])]),
                 )
         return mixture
 
     def defensive(self) -> "Mixture":
         """A little wider, with broad copies, and with no component left to starve."""
-        room = min(1.0, (6 / self.means.shape[1]) ** 0.5)  # widening costs more in many dimensions
-        shares = np.maximum(self.shares, _LEAST_SHARE)
-        widths, portions = (1 + 0.1 * room, 1 + 1.2 * room), (1 - _BROAD_SHARE, _BROAD_SHARE)
+        room = min(1.0, np.sqrt(_FEW_DIMENSIONS / self.means.shape[1]))
+        shares, portions = np.maximum(self.shares, _LEAST_SHARE), (1 - _BROAD_SHARE, _BROAD_SHARE)
+        widths = (1 + _WIDENING * room, 1 + _BROADENING * room)
         return Mixture(shares, self.means, self.covariances, widths, portions)
 
+    def mirrored(self, count: int, rng: np.random.Generator) -> Array:
+        """Pairs of draws in a row, each pair on opposite sides of one component's mean."""
+        means, offsets = self._draw(count // 2, rng)
+        return np.stack([means + offsets, means - offsets], axis=1).reshape(-1, means.shape[1])
+
     def draw(self, count: int, rng: np.random.Generator) -> Array:
-        """In the order of the components."""
+        return np.asarray(np.add(*self._draw(count, rng)))
+
+    def _draw(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
         normal = rng.standard_normal((count, self.means.shape[1]))
         normal *= rng.choice(self._widths, (count, 1), p=self._portions)
-        parts = np.split(normal, rng.multinomial(count, self.shares).cumsum()[:-1])
-        placed = zip(self.means, self._roots, parts, strict=True)
-        return np.vstack([mean + part @ root.T for mean, root, part in placed])
+        counts = rng.multinomial(count, self.shares)
+        parts = zip(self._roots, np.split(normal, counts.cumsum()[:-1]), strict=True)
+        return self.means.repeat(counts, axis=0), np.vstack([part @ root.T for root, part in parts])
 
     def log_density(self, points: Array) -> Array:
         """Up to a constant that depends on the dimension alone."""
@@ -98,12 +115,11 @@ class Mixture:
 
     @classmethod
     def _from_claims(cls, points: Array, claims: Array) -> Self:
-        claims = claims[claims.sum(axis=1) > 1e-11 * claims.sum()]
+        claims = claims[claims.sum(axis=1) > _EMPTY_SHARE * claims.sum()]
         shares = claims.sum(axis=1)
         claims = claims / shares[:, None]
-        for index in np.flatnonzero(
-            np.vecdot(claims, claims) > 1 / (least := 10 + 3 * points.shape[1])
-        ):
+        least = _LEAST_POINTS + _POINTS_PER_DIMENSION * points.shape[1]
+        for index in np.flatnonzero(np.vecdot(claims, claims) > 1 / least):
             # A few heavy points say which way a component should move, but not its shape.
             with np.errstate(divide="ignore"):
                 logs = np.log(claims[index])
@@ -119,5 +135,9 @@ class Mixture:
             np.average(own, axis=0, weights=shares),
             (dimension / (dimension + size)) ** 2,
         )
-        floor = (1e-12 + 1e-9 * np.trace(own, axis1=1, axis2=2).max()) * np.eye(dimension)
-        return cls(shares, means, (1 - borrowed) * own + borrowed * pooled + floor)
+        return cls(shares, means, _floored((1 - borrowed) * own + borrowed * pooled))
+
+
+def _floored(covariances: Array) -> Array:
+    floor = JITTER + _THINNEST * np.trace(covariances, axis1=1, axis2=2).max()
+    return np.asarray(covariances + floor * np.eye(covariances.shape[1]))

@@ -1,13 +1,20 @@
 """Importance weights, and the Gaussian densities that make them."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from twostep.arrays import Array
+from twostep.arrays import Array, Indices
+
+NORMAL_POINTS = ((-np.sqrt(3), 1 / 6), (0.0, 2 / 3), (np.sqrt(3), 1 / 6))
+"""Gauss–Hermite scores and their shares. They have a standard normal's first five moments."""
+
+_BISECTIONS = 10
+_LEAST_LOG_POWER = -40
+JITTER = 1e-12  # of a covariance's diagonal, added so that rounding cannot make it singular
 
 
 def normalised(log_weights: Array) -> Array:
     """Weights that sum to 1, or all 0 if there are none."""
+    log_weights = np.where(np.isnan(log_weights), -np.inf, log_weights)
     top = log_weights.max(initial=-np.inf)
     if not np.isfinite(top):
         return np.zeros(len(log_weights))
@@ -25,19 +32,21 @@ def effective_size(weights: Array) -> float:
     return float(1 / (weights @ weights)) if weights.any() else 0.0
 
 
-def largest_power(log_weights: Array, size: float, most: float = 1.0) -> float:
-    """The power of the weights, up to `most`, that leaves this effective size."""
-    if effective_size(normalised(most * log_weights)) >= size:
+def largest_power(
+    log_weights: Array, size: float, most: float = 1.0, start: Array | float = 0.0
+) -> float:
+    """The power of the weights, up to `most`, that leaves this effective size of `start`'s."""
+    if effective_size(normalised(start + most * log_weights)) >= size:
         return most
-    low, high = np.log(most) - 40, np.log(most)
-    for _ in range(10):
+    low, high = np.log(most) + _LEAST_LOG_POWER, np.log(most)
+    for _ in range(_BISECTIONS):
         middle = (low + high) / 2
-        enough = effective_size(normalised(np.exp(middle) * log_weights)) >= size
+        enough = effective_size(normalised(start + np.exp(middle) * log_weights)) >= size
         low, high = (middle, high) if enough else (low, middle)
     return float(np.exp(low))
 
 
-def resample(weights: Array, count: int, rng: np.random.Generator) -> NDArray[np.intp]:
+def resample(weights: Array, count: int, rng: np.random.Generator) -> Indices:
     """Indices, by systematic resampling, in random order."""
     edges = weights.cumsum()
     ranks = (rng.random() + np.arange(count)) / count * edges[-1]
@@ -48,19 +57,40 @@ def inverse(matrices: Array) -> Array:
     return np.asarray(1 / matrices if matrices.shape[-1] == 1 else np.linalg.inv(matrices))
 
 
+def jittered(covariance: Array) -> Array:
+    return np.asarray(covariance * (1 + JITTER * np.eye(covariance.shape[-1])))
+
+
+def whitened(miss: Array, covariance: Array) -> tuple[Array, Array]:
+    """Each miss in its own standard units, and half the log determinant. NaN where undefined."""
+    if miss.shape[-1] == 1:
+        return miss / np.sqrt(covariance[..., 0]), np.log(covariance[..., 0, 0]) / 2
+    covariance = jittered(covariance)
+    try:
+        root = np.linalg.cholesky(covariance)
+    except np.linalg.LinAlgError:
+        flat = covariance.reshape(-1, *covariance.shape[-2:])
+        root = np.reshape([_root_or_nan(each) for each in flat], covariance.shape)
+    white = np.empty_like(miss)
+    for row in range(miss.shape[-1]):  # NumPy has no triangular solve for stacks
+        known = np.vecdot(root[..., row, :row], white[..., :row])
+        white[..., row] = (miss[..., row] - known) / root[..., row, row]
+    return white, np.log(root.diagonal(0, -2, -1)).sum(axis=-1)
+
+
 def log_gaussian(miss: Array, covariance: Array) -> Array:
     """For each row, up to a constant; −inf for a miss that is undefined."""
-    if miss.shape[-1] == 1:
-        square, log_det = miss[:, 0] ** 2 / covariance[..., 0, 0], np.log(covariance[..., 0, 0])
-    else:
-        square = np.vecdot(miss, np.vecdot(inverse(covariance), miss[:, None, :]))
-        log_det = np.linalg.slogdet(covariance)[1]
-    return np.where(np.isnan(square + log_det), -np.inf, -(square + log_det) / 2)
+    white, log_width = whitened(miss, covariance)
+    return or_impossible(-np.vecdot(white, white) / 2 - log_width)
 
 
-def whitened(miss: Array, scale: Array, spread: Array, noise: Array) -> tuple[Array, Array]:
-    """Misses whose covariances are scale × spread + noise, and the log determinants of those."""
-    whiten = np.linalg.inv(np.linalg.cholesky(spread + noise + 1e-12 * np.diag(spread.diagonal())))
-    shares, directions = np.linalg.eigh(whiten @ spread @ whiten.T)
-    variances = 1 + (scale[:, None] - 1) * shares.clip(0, 1)
-    return miss @ whiten.T @ directions / np.sqrt(variances), np.log(variances).sum(axis=1)
+def or_impossible(log_density: Array) -> Array:
+    """With −inf for what is undefined."""
+    return np.where(log_density < np.inf, log_density, -np.inf)
+
+
+def _root_or_nan(covariance: Array) -> Array:
+    try:
+        return np.asarray(np.linalg.cholesky(covariance))
+    except np.linalg.LinAlgError:
+        return covariance * np.nan

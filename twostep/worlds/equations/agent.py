@@ -4,7 +4,7 @@
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import prod
 from typing import Any, NamedTuple
@@ -14,8 +14,8 @@ import numpy as np
 from twostep.arrays import Array, Tensor
 from twostep.worlds.equations.conditioning import condition
 from twostep.worlds.equations.graph import Graph, graph_of
-from twostep.worlds.equations.integration import Conditional, Doses
-from twostep.worlds.equations.priors import Mind, draw_scores, prior_points
+from twostep.worlds.equations.integration import Conditional, Doses, columns_of, either
+from twostep.worlds.equations.priors import Mind, draw_scores
 from twostep.worlds.equations.world import World
 
 NO_PARAMETER = ""  # holds the shape of the draws where the equations have no parameter
@@ -52,21 +52,28 @@ class Agent:
         mean, sd = ({name: prior[part] for name, prior in priors.items()} for part in (0, 1))
         return Mind.of(self.graph, mean, sd)
 
-    def given(self, x: Array, doses: Doses, *, outcome: bool = True) -> Conditional:
-        """Its graph given one patient. Without `outcome`, only the density of x is wanted."""
-        world = self.world
-        named = zip(world.covariates, x.tolist(), strict=True)
-        seen = {name: value for name, value in named if name in self.equations}
-        plan = condition(self.graph, tuple(seen), self.mind.uncertain)
-        return Conditional(plan, seen, world.treatment, doses, world.outcome if outcome else None)
+    def given(self, x: Array, doses: Doses) -> Conditional:
+        """Its graph given one patient's covariates, or a row of them for each patient."""
+        return replace(self.meeting(x), dose=either(doses), outcome=self.world.outcome)
 
-    def prior_cate(self, x: Array, doses: Doses) -> tuple[float, float]:
-        """Its mean and sd under the prior as it stands."""
-        mind, points = self.mind, prior_points(self.mind)
-        given = self.given(x, doses).tuned(mind.parameters(points[:32]))
-        cate = given.cate(mind.parameters(points))
-        cate = cate[np.isfinite(cate)] if np.isfinite(cate).any() else cate
-        return float(cate.mean()), float((cate - cate[0]).std())
+    def meeting(self, x: Array) -> Conditional:
+        """For the density of those covariates."""
+        named = columns_of(self.world.covariates, x).items()
+        seen = {name: column for name, column in named if name in self.equations}
+        plan = condition(self.graph, tuple(seen), self.mind.uncertain)
+        return Conditional(plan, seen, self.world.treatment, 0.0, None)
+
+    def treating(self, x: Array, dose: Array, outcome: Array) -> Conditional:
+        """For the density of x and of the outcome, under a dose that the agent chose itself."""
+        treatment = self.world.treatment
+        seen = self.meeting(x).x | {self.world.outcome: outcome}
+        intervened = graph_of(tuple((self.equations | {treatment: "0"}).items()))
+        plan = condition(intervened, (*seen, treatment), self.mind.uncertain)
+        return Conditional(plan, seen, treatment, dose, None)
+
+    def prior_cate(self, doses: Doses) -> tuple[float, float] | None:
+        """Its mean and sd under the prior, where those have a closed form."""
+        return None
 
     def draw_prior(self, shape: tuple[int, ...], rng: np.random.Generator) -> dict[str, Array]:
         return self.named_draws(draw_scores(self.mind, prod(shape), rng), shape)
@@ -83,7 +90,7 @@ class Agent:
         """The CATE in each of these worlds."""
         parameters, shape = self._as_columns(draws)
         pilot = {name: values[:32] for name, values in parameters.items()}
-        cate = self.given(x, doses).tuned(pilot).cate(parameters)
+        cate = self.given(x, doses).tuned(pilot).cate(parameters)[:, 0]
         return np.broadcast_to(cate, prod(shape)).reshape(shape)
 
     def draw_expected(
@@ -97,7 +104,7 @@ class Agent:
         known, shape = self._as_columns(draws)
         if x is not None:
             self.world.check_patient(x)
-            known |= self.given(x, (0, 1), outcome=False).draw(known, rng)
+            known |= self.meeting(x).draw(known, rng)
         if dose is not None:
             known[self.world.treatment] = dose
         size = (prod(shape), 1)

@@ -13,6 +13,9 @@ Shape = tuple[int, ...]
 
 ANY, POSITIVE, _NOT_NEGATIVE = (-np.inf, np.inf), (1e-300, np.inf), (0.0, np.inf)
 
+_SCORES, _SHARES = np.polynomial.hermite_e.hermegauss(9)
+_QUADRATURE = list(zip(_SCORES, _SHARES / _SHARES.sum(), strict=True))
+
 
 class Distribution(ABC):
     """Each method takes the equation's arguments as a list of arrays that broadcast."""
@@ -29,8 +32,6 @@ class Distribution(ABC):
     continuous = True
     step = 0.0
     """Above 0 where every value is a multiple of it."""
-    has_moments = False
-    """Whether it has `central_moments`, and tails light enough for four moments to serve."""
 
     def range_of(self, position: int) -> tuple[float, float]:
         return self.ranges[min(position, len(self.ranges) - 1)] if self.ranges else ANY
@@ -51,8 +52,14 @@ class Distribution(ABC):
         return [np.exp(self.log_density(given, k)) for k in range(self.levels(len(given)) or 0)]
 
     def central_moments(self, given: list[Tensor]) -> tuple[Tensor, Tensor, Tensor]:
-        """The second, third and fourth."""
-        raise NotImplementedError
+        """The second, third and fourth: by a sum over its levels, or else by quadrature."""
+        cases: list[tuple[Tensor, Tensor]] = list(enumerate(self.chances(given)))
+        cases = cases or [(self.quantile(given, score), share) for score, share in _QUADRATURE]
+        mean = sum(share * value for value, share in cases)
+        second, third, fourth = (
+            sum(share * (value - mean) ** power for value, share in cases) for power in (2, 3, 4)
+        )
+        return second, third, fourth
 
     def draw(self, given: list[Tensor], shape: Shape, rng: np.random.Generator) -> Tensor:
         return self.quantile(given, rng.standard_normal(shape))
@@ -91,7 +98,6 @@ class Normal(Distribution):
     arguments = ("mean", "sd")
     ranges = (ANY, _NOT_NEGATIVE)
     rule = "its sd cannot be negative. Change the parameters, or wrap the sd in exp()"
-    has_moments = True
 
     def central_moments(self, given: list[Tensor]) -> tuple[Tensor, Tensor, Tensor]:
         variance = given[1] * given[1]
@@ -115,7 +121,12 @@ class Normal(Distribution):
 
 class LogNormal(Normal):
     support = POSITIVE
-    has_moments = False
+
+    def central_moments(self, given: list[Tensor]) -> tuple[Tensor, Tensor, Tensor]:
+        mean, excess = self.mean(given), np.expm1(np.square(given[1]))
+        second, w = mean * mean * excess, excess + 1
+        kurtosis = w * w * (w * w + 2 * w + 3) - 3
+        return second, second * mean * excess * (w + 2), second * second * kurtosis
 
     def quantile(self, given: list[Tensor], score: Tensor) -> Tensor:
         return np.exp(super().quantile(given, score))
@@ -136,6 +147,10 @@ class Uniform(Distribution):
     def allows(self, given: list[Tensor]) -> Tensor:
         return super().allows(given) & (given[0] < given[1])
 
+    def central_moments(self, given: list[Tensor]) -> tuple[Tensor, Tensor, Tensor]:
+        square = np.square(given[1] - given[0])
+        return square / 12, 0.0, square * square / 80
+
     def quantile(self, given: list[Tensor], score: Tensor) -> Tensor:
         return given[0] + (given[1] - given[0]) * scipy.special.ndtr(score)
 
@@ -153,7 +168,6 @@ class Bernoulli(Distribution):
     support = (0.0, 1.0)
     rule = "a probability must lie in [0, 1]. Change the parameters, or wrap it in logistic()"
     continuous = False
-    has_moments = True
 
     def central_moments(self, given: list[Tensor]) -> tuple[Tensor, Tensor, Tensor]:
         variance = given[0] * (1 - given[0])
@@ -210,14 +224,13 @@ class Poisson(Distribution):
     rule = "its rate cannot be negative. Change the parameters, or wrap the rate in exp()"
     step = 1.0
     continuous = False
-    has_moments = True
 
     def central_moments(self, given: list[Tensor]) -> tuple[Tensor, Tensor, Tensor]:
         return given[0], given[0], given[0] * (1 + 3 * given[0])
 
     def draw(self, given: list[Tensor], shape: Shape, rng: np.random.Generator) -> Tensor:
-        undefined = ~np.less(given[0], 1e18)  # NaN, or more than NumPy can count
-        return np.where(undefined, np.nan, rng.poisson(np.where(undefined, 0, given[0]), shape))
+        countable = np.less(given[0], 1e18)  # beyond what NumPy can count, the rate itself serves
+        return np.where(countable, rng.poisson(np.where(countable, given[0], 0), shape), given[0])
 
     def quantile(self, given: list[Tensor], score: Tensor) -> Tensor:
         # SciPy's own quantile is a hundred times slower than mending this Cornish–Fisher guess.

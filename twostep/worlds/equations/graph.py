@@ -67,6 +67,19 @@ class Graph:
                     values[name] = np.broadcast_to(drawn, shape)
         return values
 
+    def at_scores(
+        self, known: Mapping[str, Tensor], scores: Mapping[str, Array]
+    ) -> dict[str, Tensor]:
+        """Patients whose luck in each of these variables is a standard normal score."""
+        values = dict(known)
+        with np.errstate(all="ignore"):
+            for name in self.order:
+                if name in scores and name not in known:
+                    equation = self.equations[name]
+                    given = equation.given_in_range(values)
+                    values[name] = equation.distribution.quantile(given, scores[name])
+        return values
+
     def probe(
         self, known: Mapping[str, Tensor], count: int, variables: Collection[str]
     ) -> Iterator[tuple[str, list[Tensor], Tensor]]:

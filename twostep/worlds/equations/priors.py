@@ -34,7 +34,7 @@ class Mind(NamedTuple):
 
     def parameters(self, scores: Array) -> dict[str, Any]:
         """Every parameter, as columns (draws, 1), at these prior z-scores (draws, uncertain)."""
-        values = (self.mean + self.sd * scores).T[..., None]
+        values = np.moveaxis(self.mean + self.sd * scores, -1, 0)[..., None]
         return self.certain | dict(zip(self.uncertain, values, strict=True))
 
 

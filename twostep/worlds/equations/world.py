@@ -4,7 +4,7 @@
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, NamedTuple
 
@@ -17,7 +17,7 @@ from twostep.worlds.equations.conditioning import condition
 from twostep.worlds.equations.distributions import DISTRIBUTIONS, EXACTLY
 from twostep.worlds.equations.expressions import names_in, terms
 from twostep.worlds.equations.graph import Graph, graph_of
-from twostep.worlds.equations.integration import Conditional, Doses
+from twostep.worlds.equations.integration import Conditional, Doses, columns_of, either
 
 _MEAN_IS_FIRST_ARGUMENT = (EXACTLY, *map(DISTRIBUTIONS.get, ("normal", "bernoulli", "poisson")))
 
@@ -78,9 +78,8 @@ class World:
         return 1.0
 
     def given(self, x: Array, doses: Doses) -> Conditional:
-        seen = dict(zip(self.covariates, x.tolist(), strict=True))
-        plan = condition(self.graph, self.covariates, ())
-        return Conditional(plan, seen, self.treatment, doses, self.outcome)
+        plan, seen = condition(self.graph, self.covariates, ()), columns_of(self.covariates, x)
+        return Conditional(plan, seen, self.treatment, either(doses), self.outcome)
 
     def draw_patient(self, rng: np.random.Generator) -> Array:
         for _ in range(100):  # the checks cannot rule out a rare patient who is undefined
@@ -92,7 +91,8 @@ class World:
 
     def check_patient(self, x: Array) -> None:
         """Raises InputError for covariates that the world cannot produce."""
-        for name in self.given(x, (0, 1)).impossible(self.truth):  # no dose causes a covariate
+        given = replace(self.given(x, (0, 1)), dose=0.0, outcome=None)  # no dose causes a covariate
+        for name, _ in given.impossible(self.truth):
             raise InputError(
                 f"{name} is {x[self.covariates.index(name)]:g}, which {self.equations[name]} "
                 f"cannot give for this patient. x lists {', '.join(self.covariates)}, in that "
@@ -100,5 +100,5 @@ class World:
             )
 
     def true_effect(self, x: Array, doses: Doses) -> TrueEffect:
-        first, second = self.given(x, doses).tuned(self.truth).outcomes(self.truth)[0].tolist()
+        first, second = self.given(x, doses).tuned(self.truth).outcomes(self.truth).ravel().tolist()
         return TrueEffect((first, second), second - first)

@@ -81,7 +81,7 @@ class LinearAgent(Agent):
     def mind(self) -> Mind:
         return Mind.of(self.graph, *map(_flat, prior_beliefs(self)))
 
-    def prior_cate(self, x: Array, doses: Doses) -> tuple[float, float]:
+    def prior_cate(self, doses: Doses) -> tuple[float, float]:
         unit, (mean, sd) = self.world.effect_unit(doses), self.priors["effect"]
         return unit * mean, abs(unit) * sd
 

@@ -3,78 +3,100 @@
 The correction compares the simulations with the surrogate at the same parameters and under the
 same kernel. So most of the sampling error and of the kernel's bias cancels, and a wrong
 surrogate shows up as a large error.
+
+A kernel that is too wide inflates the sd against which errors are judged. So the answer must also
+agree with ever narrower kernels, down to the simulations that gave most nearly what was seen.
 """
 
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 
 from twostep.arrays import Array
 from twostep.engines.interface import EffectSummary
-from twostep.engines.simulation.fitted_sets.kernel import Draws, Kernel, conditioned
+from twostep.engines.simulation.accuracy import Estimate
+from twostep.engines.simulation.fitted_sets.kernel import Conditioned, Draws, Kernel, conditioned
+from twostep.engines.simulation.fitted_sets.rounds import Simulations, Survey, weighted
+from twostep.engines.simulation.weights import log_total, resample
 
-_LEAST_SIZE = 20  # with fewer effective draws, a correction is only noise
-# Widths to compare with, and how many chance variances a change may have. The narrow one is
-# noisy, but sees detail that the others smooth over.
-_RIVAL_KERNELS = ((1.6, 1), (0.5, 8))
+LEAST_SIZE = 20  # with fewer effective draws, a correction is only noise
+
+_WIDER, _WIDER_BLUR = 1.6, 1.4  # widths to compare with
+_MOST_HALVINGS = 8
+_LEAST_NARROW_SIZE = 30
+_CHANCE = 2.5  # errors by which a narrow kernel may differ by chance. Several are tried
 _UNCANCELLED = 0.25  # the share of the surrogate's own kernel bias that is taken to remain
 _UNREACHED = 0.1  # a place is unexplored if one simulation there would have this share of weight
 
 
-class Estimate(NamedTuple):
-    effect: EffectSummary
-    size: float
-    """The effective number of simulations."""
-    bias: float
-    """The part of the error that comes from the kernel."""
-    sd_error: float
-    """As a share of the sd."""
-
-
-def estimate(
-    simulated: Draws,
-    imitated: Draws,
-    pool: Draws,
-    pool_per_simulation: Array,
-    kernel: Kernel,
-    blur: Kernel,
-) -> Estimate:
-    """`imitated` is the surrogate at the simulated parameters, and `pool` at many fresh ones.
-
-    The pool needs no kernel, unless its posterior is too thin to sample without a `blur`.
-    """
-    ideal = conditioned(pool, blur)
-    real, twin = conditioned(simulated, kernel), conditioned(imitated, kernel)
-    if min(real.size, twin.size) < _LEAST_SIZE:
+def estimate(done: Simulations, found: Survey) -> tuple[Estimate, bool]:
+    """And whether a narrower kernel would do more for it than further simulations."""
+    _, _, pool, blur, kernel, *_ = found
+    both, ideal = weighted(done, found), conditioned(pool.draws, blur)
+    real, twin = (conditioned(draws, kernel) for draws in both)
+    if min(real.size, twin.size) < LEAST_SIZE:
         sd = float(np.sqrt(ideal.variance))
-        return Estimate(EffectSummary(ideal.mean, sd, sd, ideal.p_negative), real.size, 0.0, 1.0)
+        return Estimate(EffectSummary(ideal.mean, sd, sd, ideal.p_negative), real.size, 1.0), False
 
-    correction, influence = real.mean - twin.mean, real.influence - twin.influence
-    bias = 0.0
+    change, influence = _correction(real, twin)
+    bias = np.zeros(2)
     if kernel.root.size:
-        seen = 0.0
-        for factor, allowance in _RIVAL_KERNELS:
-            rival, its_twin = (
-                conditioned(d, kernel.narrowed(factor)) for d in (simulated, imitated)
-            )
-            change = rival.mean - its_twin.mean - correction
-            chance = rival.influence - its_twin.influence - influence
-            # Bias grows with the square of the width.
-            seen = max(
-                seen, (change**2 - allowance * float(chance @ chance)) / (factor**2 - 1) ** 2
-            )
-        bias = np.sqrt(seen + (_UNCANCELLED * (conditioned(pool, kernel).mean - ideal.mean)) ** 2)
+        for factor, chance, *rivals in _rivals(both, kernel):
+            other, its_influence = _correction(*rivals)
+            noise = chance * np.linalg.norm(its_influence - influence, axis=1)
+            seen = np.sqrt(np.maximum((other - change) ** 2 - noise**2, 0))
+            bias = np.maximum(bias, seen / abs(factor**2 - 1))  # it grows with the width's square
+        own = conditioned(pool.draws, kernel).mean - ideal.mean
+        bias[0] = np.hypot(bias[0], _UNCANCELLED * own)
     if blur.root.size:
-        bias = np.hypot(bias, (conditioned(pool, blur.narrowed(1.4)).mean - ideal.mean) / 0.96)
-    unexplored = np.abs(ideal.influence[ideal.weights * pool_per_simulation > _UNREACHED]).sum()
-    sampling = influence @ influence + ideal.influence @ ideal.influence
-    # Without a correction the surrogate's sd stands; with one, it moves by the same ratio.
-    ratio = real.variance / twin.variance if twin.variance > 0 else 1.0
+        blurred = conditioned(pool.draws, blur.narrowed(_WIDER_BLUR)).mean - ideal.mean
+        bias[0] = np.hypot(bias[0], blurred / (_WIDER_BLUR**2 - 1))
+
+    per_simulation = np.exp(pool.log_rate - log_total(done.log_rates(pool.scores, pool.known)))
+    unexplored = np.abs(ideal.influence[ideal.weights * per_simulation > _UNREACHED]).sum()
+    sampling = np.linalg.norm(np.c_[influence, [ideal.influence, ideal.sd_influence]], axis=1)
+    sd = float(np.sqrt(ideal.variance) * np.exp(change[1]))
+    others = np.hypot(unexplored, found.evidence.integration_error(sd))
     effect = EffectSummary(
-        mean=ideal.mean + correction,
-        sd=float(np.sqrt(ideal.variance * ratio)),
-        error=float(np.sqrt(sampling + bias**2 + unexplored**2)),
+        mean=float(ideal.mean + change[0]),
+        sd=sd,
+        error=float(np.linalg.norm([sampling[0], bias[0], others])),
         p_negative=float(np.clip(ideal.p_negative + real.p_negative - twin.p_negative, 0, 1)),
     )
-    of_sd = np.concatenate([real.sd_influence - twin.sd_influence, ideal.sd_influence])
-    return Estimate(effect, real.size, float(bias), float(np.linalg.norm(of_sd)))
+    is_biased = bool((bias > np.array([np.hypot(sampling[0], others), sampling[1]])).any())
+    return Estimate(effect, real.size, float(np.hypot(sampling[1], bias[1]))), is_biased
+
+
+def posterior_scores(
+    done: Simulations, found: Survey, count: int, rng: np.random.Generator
+) -> Array:
+    """Resampled simulations, each moved to where it would have had no miss (Beaumont 2002)."""
+    real = conditioned(weighted(done, found)[0], found.kernel)
+    if real.size < LEAST_SIZE:  # unconverged: show what the estimate then rests on
+        weights = conditioned(found.pool.draws, found.blur).weights
+        return found.pool.scores[resample(weights, count, rng)]
+    chosen = resample(real.weights, count, rng)
+    scores, offsets = done.scores[chosen], real.offsets[chosen]
+    slopes = np.linalg.lstsq(np.column_stack([np.ones(count), offsets]), scores)[0][1:]
+    moved = scores - offsets @ slopes
+    return np.where(np.isfinite(found.evidence.log_prior(moved))[:, None], moved, scores)
+
+
+def _correction(real: Conditioned, twin: Conditioned) -> tuple[Array, Array]:
+    """To the mean and to the log of the sd, and what each simulation adds to their errors."""
+    growth = np.log(real.variance / twin.variance) / 2 if twin.variance > 0 else 0.0
+    influence = [real.influence - twin.influence, real.sd_influence - twin.sd_influence]
+    return np.array([real.mean - twin.mean, growth]), np.array(influence)
+
+
+def _rivals(
+    both: tuple[Draws, Draws], kernel: Kernel
+) -> Iterator[tuple[float, float, Conditioned, Conditioned]]:
+    """Other widths, the errors by which each may differ by chance, and what they give."""
+    real, twin = (conditioned(draws, kernel.narrowed(_WIDER)) for draws in both)
+    yield _WIDER, 1.0, real, twin
+    for factor in 0.5 ** np.arange(1, _MOST_HALVINGS + 1):
+        real, twin = (conditioned(draws, kernel.narrowed(factor)) for draws in both)
+        if real.size < _LEAST_NARROW_SIZE and factor < 0.5:
+            return
+        yield factor, _CHANCE, real, twin

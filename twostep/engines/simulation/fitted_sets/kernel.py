@@ -5,7 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from twostep.arrays import Array
-from twostep.engines.simulation.weights import effective_size, inverse, log_gaussian, normalised
+from twostep.engines.simulation.weights import (
+    effective_size,
+    inverse,
+    jittered,
+    log_gaussian,
+    normalised,
+)
+
+_LEAST_LACKING = 1e-3  # of the variance along a direction, for a kernel to be worth having there
 
 
 class Kernel(NamedTuple):
@@ -18,11 +26,10 @@ class Kernel(NamedTuple):
     @classmethod
     def topping_up(cls, wanted: Array, present: Array, slope: Array) -> "Kernel":
         """As wide as it must be for `present` noise to add up to `wanted`, and no wider."""
-        total = wanted + present
-        scale = np.linalg.cholesky(total + 1e-12 * np.diag(total.diagonal()))
+        scale = np.linalg.cholesky(jittered(wanted + present))
         whiten = np.linalg.inv(scale)
         lacking, directions = np.linalg.eigh(whiten @ (wanted - present) @ whiten.T)
-        kept = lacking > 1e-3
+        kept = lacking > _LEAST_LACKING
         return cls(scale @ directions[:, kept] * np.sqrt(lacking[kept]), slope)
 
     def narrowed(self, factor: float) -> "Kernel":
@@ -76,7 +83,7 @@ def conditioned(draws: Draws, kernel: Kernel) -> Conditioned:
     weights = normalised(draws.log_weight + log_gaussian(gap, total))
     live, width = weights > 0, kernel.root.shape[1]
     effect, gap = np.where(live, draws.effect, 0), np.where(live[:, None], gap, 0)
-    gain = kernel.root.T @ inverse(total)
+    gain = kernel.root.T @ inverse(np.where(live[:, None, None], total, np.eye(total.shape[-1])))
     offsets = np.vecdot(gain, gap[:, None, :]) - kernel.slope @ kernel.root
     doubt = np.eye(width) - gain @ kernel.root
 
@@ -88,7 +95,7 @@ def conditioned(draws: Draws, kernel: Kernel) -> Conditioned:
     line = solver @ (design.T @ (weights * (effect - level)))
     residual, slope = effect - level - design @ line, line[1:]
     leverage = design @ solver[0]
-    squares = residual**2 + doubt @ slope @ slope
+    squares = np.where(live, residual**2 + doubt @ slope @ slope, 0)
     variance = float(weights @ squares)
     return Conditioned(
         mean=float(level + line[0]),
@@ -97,5 +104,5 @@ def conditioned(draws: Draws, kernel: Kernel) -> Conditioned:
         weights=weights,
         offsets=offsets,
         influence=weights * (leverage * residual - doubt @ slope @ solver[0, 1:]),
-        sd_influence=weights * (squares - variance) / (2 * variance + 1e-300),
+        sd_influence=weights * (squares - variance) / (2 * variance + np.finfo(float).tiny),
     )

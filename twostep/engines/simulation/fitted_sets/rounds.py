@@ -1,23 +1,31 @@
-"""Adaptive importance sampling in rounds: simulate, refit the surrogate, choose where next."""
+"""Adaptive importance sampling in rounds: simulate, refit the surrogate, choose where next.
+
+All simulations so far are weighted as draws from the sum of all rounds' rates (the balance
+heuristic of Veach and Guibas 1995).
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from twostep.arrays import Array
-from twostep.engines.simulation.fitted_sets.estimate import Estimate, estimate
+from twostep.engines.simulation.evidence import Evidence
 from twostep.engines.simulation.fitted_sets.kernel import Draws, Kernel, conditioned
-from twostep.engines.simulation.fitted_sets.search import cover
 from twostep.engines.simulation.fitted_sets.simulator import Simulator
 from twostep.engines.simulation.fitted_sets.surrogate import Surrogate
+from twostep.engines.simulation.fitted_sets.warp import Warp
 from twostep.engines.simulation.mixture import Mixture
+from twostep.engines.simulation.peaks import Landscape
+from twostep.engines.simulation.search import cover, first_reach, further_reach
 from twostep.engines.simulation.weights import (
     effective_size,
     inverse,
     log_gaussian,
     log_total,
     normalised,
+    or_impossible,
     resample,
     whitened,
 )
@@ -25,215 +33,236 @@ from twostep.predictors.interface import Law
 from twostep.worlds.equations.priors import draw_scores, is_allowed
 
 _PILOT = 32
+_FIRST_WIDTHS, _FIRST_PORTIONS = (1, 2, 3.5), (0.4, 0.3, 0.3)  # of the prior, in the first round
+_CUT_PROBES, _LEAST_ALLOWED = 2048, 0.005
+_LEAST_RELEVANCE = 1e-3  # of a far simulation to the surrogate, which must not lose its way there
 _POOL_STEP = 4096
-_MOST_POOL_STEPS = 24
-_BLUR = 0.3
+_POOL_WASTE = 12  # draws for each effective one that is wanted, at most
+_LEAST_POOL_STEPS = 24
+_BLUR = 0.3  # of how far the surrogate's ridge bends, times the bandwidth
+_ODD_BANDWIDTH = 0.3  # the widest, where the simulations do not scatter as the surrogate does
 _BLIND_SHARE = 0.15  # of a batch, placed without the surrogate's advice
-_ATOM_SHARE = 0.02  # a prediction that this share of the fits give is an atom
+_ATOM_SHARE, _LEAST_REPEATS = 0.02, 3  # a prediction that so many of the fits give is an atom
+_HIT = 3  # sds of the noise
+
+Rate = Callable[[Array, Array], Array]
+"""From z-scores, and their log prior and effect, to a round's log density times its size."""
+
+
+class Simulations(NamedTuple):
+    scores: Array
+    law: Law
+    """Of the misses, as the simulator gave it."""
+    rates: tuple[Rate, ...]
+    last_batch: int
+    warp: Warp
+
+    def with_batch(self, scores: Array, law: Law, rate: Rate) -> "Simulations":
+        law = Law(*map(np.concatenate, zip(self.law, law, strict=True)))
+        rates = (*self.rates, rate)
+        return Simulations(np.vstack([self.scores, scores]), law, rates, len(scores), self.warp)
+
+    def log_rates(self, scores: Array, known: Array) -> Array:
+        return np.array([rate(scores, known) for rate in self.rates])
+
+    @property
+    def atoms(self) -> NDArray[np.bool_]:
+        means = self.law.mean
+        _, group, counts = np.unique(means, axis=0, return_inverse=True, return_counts=True)
+        is_common = counts[group.ravel()] >= max(_LEAST_REPEATS, _ATOM_SHARE * len(means))
+        return np.asarray(is_common & ~self.law.covariance.any(axis=(1, 2)))
 
 
 class Pool(NamedTuple):
-    """Cheap draws from a mixture, among which the next batch is chosen."""
+    """Cheap draws from the surrogate's posterior, among which the next batch is chosen."""
 
     mixture: Mixture
+    drawn: int
     scores: Array
     log_rate: Array
     """The log density of the draws, times their number."""
-    drawn: int
+    known: Array
+    """Their log prior and their effect."""
     draws: Draws
 
 
-class Rounds:
-    """Every simulation so far. All are weighted as draws from the sum of all rounds' rates."""
+class Survey(NamedTuple):
+    """What the simulations so far say of where the posterior lies."""
 
-    def __init__(self, simulator: Simulator, rng: np.random.Generator) -> None:
-        self.simulator, self._rng = simulator, rng
-        dimension, count = simulator.dimension, len(simulator.noise)
-        self.scores = np.zeros((0, dimension))
-        self.bandwidth = 1.1
-        """The kernel's width, as a share of the simulations' scatter."""
-        self._law = Law(np.zeros((0, count)), np.zeros((0, count, count)), np.zeros(0))
-        self._rates: list[Callable[[Array, Array], Array]] = []
-        self._reach = np.full(dimension, max(2.0, 5 * min(1, (7 / dimension) ** 0.5)))
-        self._typical = draw_scores(simulator.mind, _PILOT, rng)
-        self._log_rates = np.zeros((0, 0))
-        self._last_batch = 0
+    evidence: Evidence
+    surrogate: Surrogate
+    pool: Pool
+    blur: Kernel
+    """Added to the surrogate's scatter, where its ridge would be too thin to sample."""
+    kernel: Kernel
+    typical: Array
+    reach: Array
 
-    def explore(self, count: int) -> None:
-        """The first batch, from the prior at several widths."""
-        dimension, rng = self.simulator.dimension, self._rng
-        standard = np.ones(1), np.zeros((1, dimension)), np.eye(dimension)[None]
-        wide = Mixture(*standard, widths=(1, 2, 3.5), portions=(0.4, 0.3, 0.3))
-        allowed = is_allowed(self.simulator.mind, wide.draw(2048, rng)).mean()
-        tries = round(count / max(allowed, 0.005))
-        scores = wide.draw(tries, rng)
-        self._rates.append(lambda scores, _: np.log(tries) + wide.log_density(scores))
-        self._simulate(scores[is_allowed(self.simulator.mind, scores)])
 
-    def survey(self, pool_size: float) -> bool:
-        """Refit the surrogate, and draw a pool of this effective size. False if nothing fits x."""
-        simulator, log_rate = self.simulator, log_total(self._log_rates)
-        lately = self._log_rates[-1] - log_rate + np.log(len(self.scores) / self._last_batch)
-        relevance = np.exp(lately).clip(1e-3, 1)
-        self._surrogate = Surrogate(self.scores, self._law, relevance, simulator.noise)
-        simulator.tune(self._typical)
-        # Gaussians cannot follow a ridge that is much thinner than it is bent, so it is blurred.
-        bend = (_BLUR * self.bandwidth) ** 2 * self._surrogate.bend(self._typical, self._rng)
-        width = self._surrogate.scatter + self._surrogate.within + simulator.noise
-        self._blur = Kernel.topping_up(bend, width, np.zeros(len(width)))
-        mixture = cover(self._landscape, simulator.effect, self._reach, self._rng)
-        if mixture is None:
-            return False
-        self._reach = np.maximum(self._reach, np.abs(mixture.means).max(axis=0) / 1.5)
-        self._pool = self._draw_pool(mixture.defensive(), pool_size)
-        pool = self._pool.draws
-        weights = normalised(self._log_fit(pool))
-        if not weights.any():
-            return False
-        self._typical = self._pool.scores[resample(weights, _PILOT, self._rng)]
-        pull = np.vecdot(inverse(pool.covariance + self._blur.covariance), pool.miss[:, None, :])
-        self._blur = self._blur._replace(slope=weights @ np.where(weights[:, None] > 0, pull, 0))
-        self._kernel = self._choose_kernel(weights)
-        return True
+def explore(
+    simulator: Simulator, evidence: Evidence, count: int, rng: np.random.Generator
+) -> Simulations:
+    """The first round, from the prior at several widths."""
+    standard = np.ones(1), np.zeros((1, evidence.dimension)), np.eye(evidence.dimension)[None]
+    wide = Mixture(*standard, _FIRST_WIDTHS, _FIRST_PORTIONS)
+    allowed = is_allowed(evidence.mind, wide.draw(_CUT_PROBES, rng)).mean()
+    tries = round(count / max(allowed, _LEAST_ALLOWED))
+    scores = wide.draw(tries, rng)
+    scores = scores[is_allowed(evidence.mind, scores)]
+    law = simulator.misses(scores, rng)
 
-    def extend(self, count: int) -> None:
-        """Simulate about this many of the pool's draws, where they tell most about the mean."""
-        pool, surrogate, kernel, simulator = (
-            self._pool,
-            self._surrogate,
-            self._kernel,
-            self.simulator,
+    def rate(scores: Array, _: Array) -> Array:
+        return np.asarray(np.log(tries) + wide.log_density(scores))
+
+    return Simulations(scores, law, (rate,), len(scores), Warp.suiting(simulator, scores, law))
+
+
+def survey(
+    done: Simulations,
+    noise: Array,
+    start: Evidence | Survey,
+    bandwidth: float,
+    pool_size: float,
+    rng: np.random.Generator,
+) -> Survey | None:
+    """Refit the surrogate, and draw a pool of this effective size. None if it finds no mass.
+
+    `bandwidth` is the kernel's width, as a share of the simulations' scatter.
+    """
+    if isinstance(start, Survey):
+        evidence, typical, reach = start.evidence, start.typical, start.reach
+    else:
+        evidence, reach = start, first_reach(start.dimension)
+        typical = draw_scores(evidence.mind, _PILOT, rng)
+    evidence = evidence.tuned(typical)
+    log_rates = done.log_rates(done.scores, known_at(evidence, done.scores))
+    lately = log_rates[-1] - log_total(log_rates) + np.log(len(done.scores) / done.last_batch)
+    relevance = np.nan_to_num(np.exp(lately)).clip(_LEAST_RELEVANCE, 1)
+    surrogate = Surrogate(done.scores, done.warp(done.law), relevance, noise)
+    # Gaussians cannot follow a ridge that is much thinner than it is bent, so it is blurred.
+    bend = (_BLUR * bandwidth) ** 2 * surrogate.bend(typical, rng)
+    spread = surrogate.scatter + surrogate.within
+    blur = Kernel.topping_up(bend, spread + noise, np.zeros(len(noise)))
+
+    def heights(scores: Array) -> tuple[Array, Array]:
+        covariance = surrogate.scale(scores) * (spread + blur.covariance) + noise
+        miss, log_width = whitened(surrogate.mean(scores), covariance)
+        return or_impossible(
+            evidence.log_prior(scores) - np.vecdot(miss, miss) / 2 - log_width
+        ), miss
+
+    landscape = Landscape(heights, evidence.log_likelihood if evidence.patients else None)
+    mixture = cover(landscape, evidence.effect, reach, rng)
+    if mixture is None:
+        return None
+    pool = _pool(mixture.defensive(), evidence, surrogate, blur, pool_size, rng)
+    weights = normalised(_log_fit(pool.draws, blur))
+    if not weights.any():
+        return None
+    pull = np.vecdot(inverse(pool.draws.covariance + blur.covariance), pool.draws.miss[:, None, :])
+    blur = blur._replace(slope=weights @ np.where(weights[:, None] > 0, pull, 0))
+
+    bandwidth = bandwidth if surrogate.is_normal else min(bandwidth, _ODD_BANDWIDTH)
+    scale = np.exp(weights @ np.log(surrogate.scale(pool.scores).ravel()))
+    wanted = bandwidth**2 * surrogate.scatter + blur.covariance
+    kernel = Kernel.topping_up(wanted, surrogate.within + noise / scale, blur.slope)
+    if (done.atoms & (done.law.mean**2 < _HIT**2 * noise.diagonal()).all(axis=1)).any():
+        kernel = kernel.narrowed(0)
+    typical = pool.scores[resample(weights, _PILOT, rng)]
+    return Survey(evidence, surrogate, pool, blur, kernel, typical, further_reach(reach, mixture))
+
+
+def extend(
+    done: Simulations, simulator: Simulator, found: Survey, count: int, rng: np.random.Generator
+) -> Simulations:
+    """Simulate about this many of the pool's draws, where they tell most about the mean."""
+    _, surrogate, pool, blur, kernel, *_ = found
+    mean, variance = conditioned(pool.draws, blur)[:2]
+    # The square root of a simulation's expected squared weight has twice the scatter.
+    spread = 2 * surrogate.scatter + surrogate.within + kernel.covariance
+
+    def log_worth(scores: Array, known: Array) -> Array:
+        (log_prior, effect), scale = known, surrogate.scale(scores)
+        miss = surrogate.mean(scores) - np.sqrt(scale[:, 0]) * kernel.centre
+        stake = np.log1p((effect - mean) ** 2 / variance) / 2
+        fit = log_gaussian(miss, scale * spread + simulator.noise)
+        return np.asarray(log_prior + fit + np.nan_to_num(stake, posinf=0))
+
+    total = log_total(log_worth(pool.scores, pool.known) - pool.log_rate)
+    mixture, drawn, usable = pool.mixture, pool.drawn, len(pool.scores)
+
+    def rate(scores: Array, known: Array) -> Array:
+        available = np.log(drawn) + mixture.log_density(scores)
+        advised = np.log(count * (1 - _BLIND_SHARE)) + log_worth(scores, known) - total
+        blind = np.log(count * _BLIND_SHARE / usable) + available
+        return np.asarray(np.minimum(available, np.logaddexp(advised, blind)))
+
+    chance = np.exp(rate(pool.scores, pool.known) - pool.log_rate)
+    chosen = rng.random(len(chance)) < chance
+    chosen[chance.argmax()] |= not chosen.any()
+    return done.with_batch(pool.scores[chosen], simulator.misses(pool.scores[chosen], rng), rate)
+
+
+def weighted(done: Simulations, found: Survey) -> tuple[Draws, Draws]:
+    """The simulations, and the surrogate's imitation of them at the same parameters."""
+    surrogate, (log_prior, effect) = (
+        found.surrogate,
+        (known := known_at(found.evidence, done.scores)),
+    )
+    log_weight = log_prior - log_total(done.log_rates(done.scores, known))
+    log_weight = np.where(np.isfinite(effect), log_weight, -np.inf)
+    law = done.warp(done.law._replace(covariance=done.law.covariance + surrogate.noise))
+    real = log_weight + law.log_factor
+    if found.kernel.root.size:  # an atom nearby says nothing about the density at 0
+        real = np.where(done.atoms, -np.inf, real)
+    simulated = Draws(real, effect, law.mean, law.covariance)
+    return (
+        simulated.in_units_of(surrogate.scale(done.scores)),
+        _imitation(surrogate, done.scores, log_weight, effect, surrogate.held_out),
+    )
+
+
+def known_at(evidence: Evidence, scores: Array) -> Array:
+    return np.array([evidence.log_prior(scores), evidence.effect(scores)])
+
+
+def _imitation(
+    surrogate: Surrogate, scores: Array, log_weight: Array, effect: Array, miss: Array
+) -> Draws:
+    scale = surrogate.scale(scores)
+    covariance = scale * (surrogate.scatter + surrogate.within) + surrogate.noise
+    return Draws(log_weight, effect, miss, covariance).in_units_of(scale)
+
+
+def _log_fit(draws: Draws, blur: Kernel) -> Array:
+    return draws.log_weight + log_gaussian(draws.miss, draws.covariance + blur.covariance)
+
+
+def _pool(
+    mixture: Mixture,
+    evidence: Evidence,
+    surrogate: Surrogate,
+    blur: Kernel,
+    size: float,
+    rng: np.random.Generator,
+) -> Pool:
+    parts, logs = [], []
+    for _ in range(max(_LEAST_POOL_STEPS, round(_POOL_WASTE * size / _POOL_STEP))):
+        scores = mixture.draw(_POOL_STEP, rng)
+        known = known_at(evidence, scores)
+        kept = np.isfinite(known.sum(axis=0))
+        scores, (log_prior, effect) = scores[kept], known[:, kept]
+        log_density = mixture.log_density(scores)
+        draws = _imitation(
+            surrogate, scores, log_prior - log_density, effect, surrogate.mean(scores)
         )
-        belief = conditioned(pool.draws, self._blur)
-        # The square root of a simulation's expected squared weight has twice the scatter.
-        spread = 2 * surrogate.scatter + surrogate.within + kernel.covariance
-
-        def log_worth(scores: Array, log_prior_and_effect: Array) -> Array:
-            log_prior, effect = log_prior_and_effect
-            scale = surrogate.scale(scores)
-            miss = surrogate.mean(scores) - np.sqrt(scale[:, 0]) * kernel.centre
-            stake = np.log1p((effect - belief.mean) ** 2 / (belief.variance + 1e-300)) / 2
-            fit = log_gaussian(miss, scale * spread + simulator.noise)
-            return np.asarray(log_prior + fit + np.nan_to_num(stake))
-
-        known = np.array([self.simulator.log_prior(pool.scores), pool.draws.effect])
-        total = log_total(log_worth(pool.scores, known) - pool.log_rate)
-        mixture, drawn, usable = pool.mixture, pool.drawn, len(pool.scores)
-
-        def log_rate(scores: Array, log_prior_and_effect: Array) -> Array:
-            available = np.log(drawn) + mixture.log_density(scores)
-            advised = np.log(count * (1 - _BLIND_SHARE)) + log_worth(scores, log_prior_and_effect)
-            blind = np.log(count * _BLIND_SHARE / usable) + available
-            return np.asarray(np.minimum(available, np.logaddexp(advised - total, blind)))
-
-        chance = np.exp(log_rate(pool.scores, known) - pool.log_rate)
-        self._rates.append(log_rate)
-        chosen = self._rng.random(len(chance)) < chance
-        chosen[chance.argmax()] |= not chosen.any()
-        self._simulate(pool.scores[chosen])
-
-    def estimate(self) -> Estimate:
-        simulated = self._simulated()
-        held_out = self._surrogate.held_out
-        imitated = self._imitation(self.scores, self._log_weight, simulated.effect, held_out)
-        pool = self._pool
-        known = np.array([self.simulator.log_prior(pool.scores), pool.draws.effect])
-        log_rate = log_total(np.array([rate(pool.scores, known) for rate in self._rates]))
-        found = estimate(
-            simulated,
-            imitated,
-            pool.draws,
-            np.exp(np.minimum(pool.log_rate - log_rate, 100)),
-            self._kernel,
-            self._blur,
-        )
-        error = np.hypot(found.effect.error, self.simulator.integration_error(found.effect.sd))
-        return found._replace(effect=found.effect._replace(error=float(error)))
-
-    def posterior_scores(self, count: int) -> Array:
-        """Resampled simulations, each moved to where it would have had no miss."""
-        found = conditioned(self._simulated(), self._kernel)
-        if found.size < 20:  # unconverged: show what the estimate then rests on
-            weights = conditioned(self._pool.draws, self._blur).weights
-            return self._pool.scores[resample(weights, count, self._rng)]
-        chosen = resample(found.weights, count, self._rng)
-        scores, offsets = self.scores[chosen], found.offsets[chosen]
-        slopes = np.linalg.lstsq(np.column_stack([np.ones(count), offsets]), scores)[0][1:]
-        moved = scores - offsets @ slopes
-        return np.where(np.isfinite(self.simulator.log_prior(moved))[:, None], moved, scores)
-
-    def _simulate(self, scores: Array) -> None:
-        law = self.simulator.misses(scores, self._rng)
-        self._law = Law(*map(np.concatenate, zip(self._law, law, strict=True)))
-        self.scores, self._last_batch = np.vstack([self.scores, scores]), len(scores)
-        self._known = np.array(
-            [self.simulator.log_prior(self.scores), self.simulator.effect(self.scores)]
-        )
-        self._log_rates = np.array([rate(self.scores, self._known) for rate in self._rates])
-
-    @property
-    def _log_weight(self) -> Array:
-        log_weight = self.simulator.log_prior(self.scores) - log_total(self._log_rates)
-        return np.where(np.isfinite(self._known[1]), log_weight, -np.inf)
-
-    def _simulated(self) -> Draws:
-        log_weight = self._log_weight + self._law.log_factor
-        if self._kernel.root.size:  # an atom nearby says nothing about the density at 0
-            log_weight = np.where(self._atoms(), -np.inf, log_weight)
-        effect = self.simulator.effect(self.scores)
-        draws = Draws(
-            log_weight, effect, self._law.mean, self._law.covariance + self.simulator.noise
-        )
-        return draws.in_units_of(self._surrogate.scale(self.scores))
-
-    def _atoms(self) -> Array:
-        _, group, counts = np.unique(
-            self._law.mean, axis=0, return_inverse=True, return_counts=True
-        )
-        repeats = counts[group.ravel()]
-        exact = ~self._law.covariance.any(axis=(1, 2))
-        return np.asarray(exact & (repeats >= max(3, _ATOM_SHARE * len(repeats))))
-
-    def _choose_kernel(self, weights: Array) -> Kernel:
-        surrogate, noise = self._surrogate, self.simulator.noise
-        scale = np.exp(weights @ np.log(surrogate.scale(self._pool.scores).ravel()))
-        wanted = self.bandwidth**2 * surrogate.scatter + self._blur.covariance
-        kernel = Kernel.topping_up(wanted, surrogate.within + noise / scale, self._blur.slope)
-        hits = (self._law.mean**2 < 9 * noise.diagonal()).all(axis=1)
-        return kernel.narrowed(0) if (hits & self._atoms()).any() else kernel
-
-    def _imitation(
-        self, scores: Array, log_weight: Array, effect: Array, miss: Array | None = None
-    ) -> Draws:
-        surrogate, scale = self._surrogate, self._surrogate.scale(scores)
-        covariance = scale * (surrogate.scatter + surrogate.within) + self.simulator.noise
-        miss = surrogate.mean(scores) if miss is None else miss
-        return Draws(log_weight, effect, miss, covariance).in_units_of(scale)
-
-    def _landscape(self, scores: Array) -> tuple[Array, Array]:
-        surrogate, noise = self._surrogate, self.simulator.noise
-        spread = surrogate.scatter + surrogate.within + self._blur.covariance
-        miss = surrogate.mean(scores)
-        white, log_det = whitened(miss, surrogate.scale(scores).ravel(), spread, noise)
-        height = self.simulator.log_prior(scores) - (np.vecdot(white, white) + log_det) / 2
-        return np.where(np.isnan(height), -np.inf, height), white
-
-    def _log_fit(self, draws: Draws) -> Array:
-        return draws.log_weight + log_gaussian(draws.miss, draws.covariance + self._blur.covariance)
-
-    def _draw_pool(self, mixture: Mixture, size: float) -> Pool:
-        parts, logs = [], []
-        for step in range(1, _MOST_POOL_STEPS * max(1, round(size / 8000)) + 1):
-            scores = mixture.draw(_POOL_STEP, self._rng)
-            log_prior, effect = self.simulator.log_prior(scores), self.simulator.effect(scores)
-            kept = np.isfinite(log_prior + effect)
-            scores, log_density = scores[kept], mixture.log_density(scores)[kept]
-            draws = self._imitation(scores, log_prior[kept] - log_density, effect[kept])
-            parts.append((scores, log_density, *draws))
-            logs.append(self._log_fit(draws))
-            count = step * _POOL_STEP
-            if effective_size(normalised(np.concatenate(logs))) >= size:
-                break
-        scores, log_density, log_weight, *rest = map(np.concatenate, zip(*parts, strict=True))
-        draws = Draws(log_weight - np.log(count), *rest)
-        return Pool(mixture, scores, log_density + np.log(count), count, draws)
+        parts.append((scores, log_density, log_prior, *draws))
+        logs.append(_log_fit(draws, blur))
+        if effective_size(normalised(np.concatenate(logs))) >= size:
+            break
+    drawn = len(parts) * _POOL_STEP
+    scores, log_density, log_prior, log_weight, *rest = map(
+        np.concatenate, zip(*parts, strict=True)
+    )
+    draws, known = Draws(log_weight - np.log(drawn), *rest), np.array([log_prior, rest[0]])
+    return Pool(mixture, drawn, scores, log_density + np.log(drawn), known, draws)

@@ -5,50 +5,62 @@ It steers the simulations and serves as a control variate. Its errors cost fits,
 
 import numpy as np
 
-from twostep.arrays import Array
-from twostep.engines.simulation.weights import inverse
+from twostep.arrays import Array, Indices
+from twostep.engines.simulation.weights import JITTER, effective_size, inverse, jittered
 from twostep.predictors.interface import Law
 
 _PENALTIES = (1e-8, 1e-4, 1e-2, 1.0)  # on the products, tried in turn
-_MOST_PRODUCTS = 80
+_NO_PENALTY = 1e-10
+_MOST_PRODUCTS, _FITS_PER_PRODUCT = 80, 3
+_MOST_LEVERAGE = 0.99
+_REFITS = 3
 _OUTLIER = 4  # sds
+_LARGEST_MISS = 1e70  # whose fourth power is still a number
+_TRUSTED = 0.05  # of the most trusted simulation's weight; these bound the scatter's scale
+_SCALE_STEPS, _LONGEST_SCALE_STEP, _LARGEST_LOG_SCALE = 5, 8, 50
+_FLATTEST, _MOST_SKEWED = 2.2, 1.0  # a kurtosis and a skewness that still pass for a normal's
+_TINY = np.finfo(float).tiny
 
 
 class Surrogate:
     """Fitted to simulations, each weighted by its `relevance` to where the posterior lies."""
 
     def __init__(self, scores: Array, law: Law, relevance: Array, noise: Array) -> None:
-        defined = np.isfinite(law.mean.sum(axis=1))
+        defined = np.abs(law.mean).sum(axis=1) + np.sqrt(np.abs(law.covariance).sum(axis=(1, 2)))
+        defined = defined < _LARGEST_MISS
         miss = np.where(defined[:, None], law.mean, 0.0)
-        relevance = relevance * defined + 1e-300
+        covariance = np.where(defined[:, None, None], law.covariance, 0.0)
+        relevance, self.noise = relevance * defined + JITTER**2, noise
         self._centre = np.average(scores, axis=0, weights=relevance)
-        self._unit = 1e-9 + np.sqrt(np.average((scores - self._centre) ** 2, 0, relevance))
-        self._pairs = np.zeros((2, 0), dtype=int)
-        self._choose_products(scores, miss, relevance)
+        self._unit = JITTER + np.sqrt(np.average((scores - self._centre) ** 2, 0, relevance))
+        self._pairs = _products(self._local(scores), miss, relevance)
         terms, spread_terms = self._terms(scores), self._spread_terms(scores)
 
         trust, log_scale = relevance, np.zeros(len(scores))
-        for _ in range(3):
+        for _ in range(_REFITS):
             weights = trust * np.exp(-log_scale)
             self._coefficients, residual = _ridge(terms, miss, weights, scores.shape[1] + 1)
             outer = residual[:, :, None] * residual[:, None, :]
             self.scatter = np.tensordot(weights, outer, 1) / trust.sum()
             """The covariance of the simulated means around this model, where the scale is 1."""
-            self.within = np.tensordot(weights, law.covariance, 1) / trust.sum()
+            self.within = np.tensordot(weights, covariance, 1) / trust.sum()
             """The same for the covariance that each simulation carries."""
-            total = self.scatter + self.within
-            precision = inverse(total + noise + 1e-12 * np.diag(total.diagonal()))
-            size = ((outer + law.covariance + noise) * precision).sum(axis=(1, 2)) / len(noise)
+            standard = residual * np.exp(-log_scale[:, None] / 2)
+            precision = inverse(jittered(self.scatter + self.within + noise))
+            size = ((outer + covariance + noise) * precision).sum(axis=(1, 2)) / len(noise)
             surprise = (outer * precision).sum(axis=(1, 2)) * np.exp(-log_scale) / len(noise)
-            trust = relevance / (1 + (surprise / _OUTLIER**2) ** 2) + 1e-300
+            trust = relevance / (1 + (surprise / _OUTLIER**2) ** 2) + _TINY
             self._spread = _log_linear(spread_terms, size, trust)
             log_scale = self._spread @ spread_terms
-            typical = log_scale[trust >= 0.05 * trust.max()]
+            typical = log_scale[trust >= _TRUSTED * trust.max()]
             self._bounds = typical.min(), typical.max()
             log_scale = np.clip(log_scale, *self._bounds)
-        self.held_out = self._coefficients @ terms
-        self.held_out = np.where(defined[:, None], miss - residual, self.held_out.T)
+        self.held_out = np.where(defined[:, None], miss - residual, self.mean(scores))
         """Each simulation's mean as the others predict it, so that it is not its own control."""
+        self.unexplained = float(np.mean(residual[defined].var(axis=0) / miss[defined].var(axis=0)))
+        """The share of the misses' variance."""
+        self.is_normal = _is_normal(standard, trust / trust.sum())
+        """Whether a kernel biases the simulations as it does the surrogate."""
 
     def mean(self, scores: Array) -> Array:
         return np.asarray((self._coefficients @ self._terms(scores)).T)
@@ -71,9 +83,8 @@ class Surrogate:
 
     def _terms(self, scores: Array) -> Array:
         local = self._local(scores)
-        return np.vstack(
-            [np.ones(len(scores)), local, local[self._pairs[0]] * local[self._pairs[1]]]
-        )
+        products = local[self._pairs[0]] * local[self._pairs[1]]
+        return np.vstack([np.ones(len(scores)), local, products])
 
     def _spread_terms(self, scores: Array) -> Array:
         local = self._local(scores)
@@ -82,42 +93,48 @@ class Surrogate:
     def _local(self, scores: Array) -> Array:
         return np.ascontiguousarray(((scores - self._centre) / self._unit).T)
 
-    def _choose_products(self, scores: Array, miss: Array, weights: Array) -> None:
-        """All of them if the simulations suffice, or those that a linear fit misses most."""
-        pairs = np.array(np.triu_indices(scores.shape[1]))
-        room = min(_MOST_PRODUCTS, len(scores) // 3)
-        if pairs.shape[1] > room:
-            terms, local = self._terms(scores), self._local(scores)
-            residual = _ridge(terms, miss, weights, len(terms))[1]
-            missed = sum(np.abs((local * (weights * part)) @ local.T) for part in residual.T)
-            pairs = pairs[:, np.argsort(-np.asarray(missed)[*pairs], kind="stable")[:room]]
-        self._pairs = pairs
+
+def _products(local: Array, miss: Array, weights: Array) -> Indices:
+    """All pairs of axes if the simulations suffice, or those that a linear fit misses most."""
+    pairs = np.array(np.triu_indices(len(local)))
+    room = min(_MOST_PRODUCTS, len(miss) // _FITS_PER_PRODUCT)
+    if pairs.shape[1] <= room:
+        return pairs
+    residual = _ridge(np.vstack([np.ones(len(miss)), local]), miss, weights, len(local) + 1)[1]
+    missed = sum(np.abs((local * (weights * part)) @ local.T) for part in residual.T)
+    return pairs[:, np.argsort(-np.asarray(missed)[*pairs], kind="stable")[:room]]
 
 
 def _ridge(terms: Array, target: Array, weights: Array, free: int) -> tuple[Array, Array]:
     """Coefficients and leave-one-out residuals, at the penalty that makes those smallest."""
     weighted = terms * (weights / weights.sum())
-    gram, fits = weighted @ terms.T, []
+    gram, fits = jittered(weighted @ terms.T), []
     for penalty in _PENALTIES:
-        ridge = np.where(np.arange(len(terms)) < free, 1e-10, penalty) + 1e-12 * gram.diagonal()
+        ridge = np.where(np.arange(len(terms)) < free, _NO_PENALTY, penalty)
         hat = np.linalg.inv(gram + np.diag(ridge)) @ weighted
         coefficients = (hat @ target).T
-        leverage = np.einsum("ij,ij->j", hat, terms).clip(0, 0.99)
+        leverage = np.einsum("ij,ij->j", hat, terms).clip(0, _MOST_LEVERAGE)
         fits.append((coefficients, (target - (coefficients @ terms).T) / (1 - leverage)[:, None]))
-    return min(fits, key=lambda fit: float(np.log(weights @ fit[1] ** 2 + 1e-300).sum()))
+    return min(fits, key=lambda fit: float(np.log(weights @ fit[1] ** 2 + _TINY).sum()))
 
 
 def _log_linear(terms: Array, size: Array, weights: Array) -> Array:
     """A gamma regression with a log link, shrunk by as much as the sizes are noisy."""
-    mean = np.average(size, weights=weights)
-    coefficients = np.eye(len(terms))[0] * np.log(mean)
-    gram = (terms * weights) @ terms.T
-    for _ in range(5):
-        excess = np.minimum(size * np.exp(-(coefficients @ terms).clip(-50, 50)) - 1, 8)
-        penalty = np.full(
-            len(terms), 1e-6 + 2 * len(terms) * np.average(excess**2, weights=weights)
-        )
-        penalty[0] = 0
+    coefficients = np.eye(len(terms))[0] * np.log(np.average(size, weights=weights))
+    gram, is_slope = (terms * weights) @ terms.T, np.arange(len(terms)) > 0
+    for _ in range(_SCALE_STEPS):
+        fitted = np.exp((coefficients @ terms).clip(-_LARGEST_LOG_SCALE, _LARGEST_LOG_SCALE))
+        excess = np.minimum(size / fitted - 1, _LONGEST_SCALE_STEP)
+        noise = 2 * len(terms) * np.average(excess**2, weights=weights)
+        penalty = is_slope * (np.sqrt(JITTER) + noise)
         slope = terms @ (weights * excess) - penalty * coefficients
         coefficients = coefficients + np.linalg.solve(gram + np.diag(penalty), slope)
     return np.asarray(coefficients)
+
+
+def _is_normal(residuals: Array, weights: Array) -> bool:
+    """Not if they have two modes or a long tail, by more than two of chance's sds."""
+    gaps, chance = residuals - weights @ residuals, 2 * np.sqrt(6 / effective_size(weights))
+    second, third, fourth = (weights @ gaps**power for power in (2, 3, 4))
+    is_flat = fourth / second**2 < min(_FLATTEST, 3 - 2 * chance)
+    return not (is_flat | (np.abs(third) / second**1.5 > _MOST_SKEWED + chance)).any()

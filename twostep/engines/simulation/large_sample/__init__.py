@@ -1,0 +1,1 @@
+"""The likelihood from the large-sample law of a regression, checked on real training sets."""
