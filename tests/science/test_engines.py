@@ -90,6 +90,8 @@ def test_exact_refines_where_it_must_and_its_error_holds(values, monkeypatch):
 
 def test_exact_flags_what_it_cannot_resolve(monkeypatch):
     monkeypatch.setattr(exact, "LEVELS", exact.LEVELS[:1])
+    monkeypatch.setattr(exact, "TOLERANCE", 1e-4)
+    monkeypatch.setattr(exact, "BUDGET", 1e6)
     assert not simulate({"agent.mu_x.mean": -0.5, "inference.engine": "exact"}).converged
 
 

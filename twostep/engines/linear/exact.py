@@ -1,5 +1,7 @@
 """The `exact` engine: quadrature over the effect, with an estimate of its own error."""
 
+import math
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -8,6 +10,7 @@ from scipy.interpolate import CubicSpline
 
 from twostep.arrays import Array
 from twostep.engines.interface import EffectSummary, Update
+from twostep.engines.linear import nuisance_first
 from twostep.engines.linear.conditional_mode import Conditionals, find_conditionals
 from twostep.engines.linear.effect_scan import Scan, scan_effect
 from twostep.engines.linear.evidence import condense
@@ -19,9 +22,9 @@ from twostep.observations import Observations
 from twostep.resolved import Resolved
 from twostep.settings import Inference
 from twostep.worlds.linear.beliefs import Beliefs, prior_beliefs
-from twostep.worlds.linear.historical_model import Parameters
 
 TOLERANCE = 0.004  # the standard error allowed on the mean and the sd, as a share of the sd
+_TOLERANCE_FOR_DRAWS = 0.03  # a certain effect has no error, but the other parameters are drawn
 BUDGET = 1e8  # nodes × points × variables of one attempt: a few seconds
 _TABLE_ERROR = 0.001  # from interpolating quantiles, in the same units as the tolerance
 _VALUES_AT_ONCE = 1_000_000
@@ -81,21 +84,40 @@ def solve(
             break
         attempts, integral = attempts + 1, _integrate(space, scan, level)
 
-    score, mean, sd = integral.score, space.evidence.effect_mean, space.evidence.effect_sd
+    score, resolved = integral.score, integral.resolved
+    points: Callable[[int, np.random.Generator], Array] = partial(_draw, space, integral, attempts)
+    # The grid is far quicker where it works. The other order solves for one prediction.
+    may_reorder = budget >= BUDGET and space.proper and space.layout.rank is None
+    if not resolved and may_reorder:
+        attempts += 1
+        tolerance = TOLERANCE if space.evidence.effect_sd else _TOLERANCE_FOR_DRAWS
+        if found := nuisance_first.integrate(space, scan, _zero(space), tolerance, budget):
+            (score, points), resolved = found, True
+
+    def draw() -> dict[str, Array]:
+        shape = (settings.chains, settings.draws)
+        drawn = points(math.prod(shape), rng).reshape(*shape, -1)
+        effect, nuisance = space.effect(drawn[..., -1]), space.nuisance(drawn[..., :-1])
+        return restore(space.layout, space.evidence, beliefs, effect, nuisance, rng)._asdict()
+
+    mean, sd = space.evidence.effect_mean, space.evidence.effect_sd
     effect = EffectSummary(
         mean + sd * score.mean,
         sd * score.sd,
         sd * score.error,
         score.p_negative if sd else float(mean < 0),
     )
-    shape = (settings.chains, settings.draws)
-    draw = partial(_draw, space, beliefs, integral, shape, attempts, rng)
-    return Update(effect, integral.resolved and space.proper, attempts, lambda: draw()._asdict())
+    return Update(effect, resolved and space.proper, attempts, draw)
+
+
+def _zero(space: StandardSpace) -> float:
+    """The score of effect 0."""
+    e = space.evidence
+    return float(-e.effect_mean / e.effect_sd) if e.effect_sd else 0.0
 
 
 def _integrate(space: StandardSpace, scan: Scan, level: Level) -> _Integral:
-    e = space.evidence
-    zero = -e.effect_mean / e.effect_sd if e.effect_sd else 0.0
+    zero = _zero(space)
     score, spacing = _grid(scan, level, zero)
     nodes = find_conditionals(space, score, scan.conditionals.modes_at(score))
     by_replicate, evenness = _masses(space, nodes, level)
@@ -186,15 +208,10 @@ def _share_below(score: Array, mass: Array, zero: float) -> float:
 
 
 def _draw(
-    space: StandardSpace,
-    beliefs: Beliefs,
-    integral: _Integral,
-    shape: tuple[int, int],
-    attempts: int,
-    rng: np.random.Generator,
-) -> Parameters:
-    """Independent draws: the effect from its marginal, then the nuisance by resampling."""
-    nodes, count = integral.nodes, shape[0] * shape[1]
+    space: StandardSpace, integral: _Integral, attempts: int, count: int, rng: np.random.Generator
+) -> Array:
+    """Independent rows of (z, score): the effect from its marginal, then z by resampling."""
+    nodes = integral.nodes
     index = np.arange(len(nodes.score))
     fine = np.linspace(0, index[-1], 32 * len(index))
     mass = np.exp(CubicSpline(index, np.log(np.maximum(integral.mass, 1e-12)))(fine))
@@ -210,6 +227,4 @@ def _draw(
         z, log_weight = weigh(space, at, points, defensive=attempts > 1)
         pick = (log_weight + rng.gumbel(size=log_weight.shape)).argmax(axis=1)
         chosen.append(z[np.arange(len(some)), pick])
-    nuisance = space.nuisance(np.concatenate(chosen).reshape(*shape, -1))
-    effect = space.effect(score).reshape(shape)
-    return restore(space.layout, space.evidence, beliefs, effect, nuisance, rng)
+    return np.column_stack([np.concatenate(chosen), score])

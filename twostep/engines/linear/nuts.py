@@ -14,6 +14,7 @@ from twostep.engines.linear.evidence import condense
 from twostep.engines.linear.folding import Folding, fold
 from twostep.engines.linear.fused_density import pack
 from twostep.engines.linear.likelihood import log_posterior, nuisance_at
+from twostep.engines.linear.nuisance_first import is_curved
 from twostep.engines.linear.reduced_model import build_model
 from twostep.engines.linear.restoration import restore
 from twostep.engines.linear.sampling import compile_once, diagnose, sample, summarise, until_healthy
@@ -24,6 +25,7 @@ from twostep.settings import Inference
 from twostep.worlds.linear.beliefs import Beliefs, prior_beliefs
 
 _QUICK_BUDGET = 4e6  # keeps the usual cross-check cheaper than the sampling that it checks
+_HOPELESS_ESS = 50  # twice the draws will not make that 400
 
 
 def update(
@@ -39,9 +41,19 @@ def update(
         reference = solve(_QUICK_BUDGET)
         if not reference.converged and not _confirms(reference, sampled):
             reference = solve(exact.BUDGET)
-        return checked_against(reference, sampled)
+        checked = checked_against(reference, sampled)
+        if not checked.converged and (stronger or _crawls(sampled)) and is_curved(space):
+            integrated = solve(exact.BUDGET * 4**effort)  # no chain gets around that posterior
+            return integrated if integrated.converged else checked
+        return checked
 
     return until_healthy(attempt, scenario.inference, effort)
+
+
+def _crawls(sampled: Update) -> bool:
+    """A second attempt cures divergences, but its smaller steps would only crawl for longer."""
+    health = sampled.diagnostics
+    return health is not None and health.ess_bulk_min < _HOPELESS_ESS and not health.divergences
 
 
 def _confirms(rough: Update, sampled: Update) -> bool:
