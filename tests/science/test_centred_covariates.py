@@ -67,6 +67,12 @@ def test_both_orders_of_integration_agree(values, request):
     assert other.p_effect_negative == pytest.approx(by_grid.p_effect_negative, abs=0.01)
 
 
+@pytest.mark.usefixtures("_without_the_fine_grids")
+def test_a_certain_effect_needs_no_more_than_good_draws():
+    result = simulate(CENTRED | {"agent.effect.sd": 0, "world.covariates": 2}, None, None)
+    assert (result.converged, result.attempts, result.cate_mean, result.cate_sd) == (True, 2, 10, 0)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(20))
 def test_random_scenarios_converge(seed):

@@ -61,6 +61,13 @@ def test_a_prediction_that_cannot_be_used_is_nan(name, settings, at, mean):
     assert np.isnan(predict(name, settings, at, mean=mean)).all()
 
 
+def test_a_patient_without_a_prediction_gets_the_fix():
+    equations = {"x": "normal(0, 1)", "Y": "normal(x + A, 1)"}
+    scenario = world(equations, {}, {"predictor.model": "IsotonicRegression"})
+    with pytest.raises(twostep.InputError, match="out_of_bounds to clip"):
+        twostep.simulate(scenario, 9)
+
+
 def test_a_sound_model_may_extrapolate_shrink_or_be_certain():
     assert predict("Ridge", {}, 1e4) == pytest.approx(1e4, rel=0.25)
     assert (predict("IsotonicRegression", {"out_of_bounds": "clip"}, 99) > 11).all()
