@@ -18,6 +18,7 @@ for _variable in ("RAY_ADDRESS", "MLFLOW_TRACKING_URI", "PYTHONDONTWRITEBYTECODE
     os.environ.pop(_variable, None)
 
 from benchmarks import (  # noqa: E402
+    audits,
     engines,
     obvious_way,
     simulation,
@@ -40,6 +41,8 @@ PARTS: dict[str, Callable[[Path], Iterator[Row]]] = {
     "small": small_studies.quickstart,
     "estimates": small_studies.estimates,
     "tables": tables.growth,
+    "audits": audits.whole,
+    "set-aside": audits.set_aside,
     "obvious": obvious_way.comparison,
     "scale": whole_sweeps.scale,
 }

@@ -1,29 +1,31 @@
-"""An audit: the sweep that makes each uncertain belief wrong in turn."""
+"""An audit: the sweep that makes each uncertain belief wrong in turn, and tries remedies."""
 
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from numbers import Integral
 from typing import Any
 
-import numpy as np
 import yaml
 
+from sweeps.audit_panels import lay_out
 from sweeps.driver import Outcome, run_plan
 from sweeps.notices import show_notices
 from sweeps.options import RunOptions
 from sweeps.spec import planning
+from sweeps.spec.document import Problems
 from sweeps.spec.limits import MAX_NAME_LENGTH
-from sweeps.spec.source import Overrides, Spec
+from sweeps.spec.source import Overrides, Spec, read_draft
 from tracking.plan import Cell, Plan
 from twostep import Scenario
-from twostep.engines import refusals
 from twostep.errors import InputError, ScenarioError
-from twostep.worlds.equations.account import Belief
+from twostep.settings import MAX_HISTORY
 
 DEFAULT_ERRORS = (2, 4, 8, 16)
-RIGHT_PANEL = "right-beliefs"  # no parameter's name has a hyphen
+DEFAULT_AFTER = 50
 
 _SUFFIX = "-audit"
+_ENGINE = "inference.engine"
 _MOST_ERRORS = 50
 _SMALLEST_ERROR, _LARGEST_ERROR = 0.01, 1e6
 
@@ -35,12 +37,15 @@ def audit(
     overrides: Overrides = (),
     *,
     errors: Sequence[float] | str = DEFAULT_ERRORS,
+    after: int = DEFAULT_AFTER,
+    exhaustive: bool = False,
     **options: Any,
 ) -> Outcome:
     """Find which wrong belief would make support harmful, and write a briefing.
 
     It runs the sweep NAME-audit, in which the agent's beliefs are right except for one at a time.
-    The spec's own panels are left out.
+    Each is tried at first use and after some experience, and remedies on the most harmful. Harm
+    is a loss of net benefit. The spec's own panels are left out.
 
     Parameters
     ----------
@@ -48,13 +53,19 @@ def audit(
         As for `run`.
     errors
         By how many prior sds each uncertain belief is moved from the truth, either way.
+    after
+        How many patients the agent has treated with the model, in every stage but the first.
+        0 leaves those stages out.
+    exhaustive
+        Also run the errors that, by an approximation, can change no decision.
     **options
         The fields of `RunOptions`.
 
     Returns
     -------
     Outcome
-        As from `run`. Its `beliefs` are ranked, most harmful first.
+        As from `run`. Its `beliefs` are ranked, most harmful first, and `stages` has the same
+        for each stage.
 
     Examples
     --------
@@ -64,43 +75,62 @@ def audit(
     ('agent.mu_a.mean', -18.0, 22.0)
     """
     show_notices()
-    return run_plan(audit_plan(spec, overrides, errors), RunOptions(**options))
+    return run_plan(audit_plan(spec, overrides, errors, after, exhaustive), RunOptions(**options))
 
 
-def audit_plan(spec: Spec, overrides: Overrides, errors: Sequence[float] | str) -> Plan:
-    sizes, given = _checked(errors), _quiet_plan(spec, overrides)
-    stated = _base_scenario(given)
-    values = stated.values()
+def audit_plan(
+    spec: Spec,
+    overrides: Overrides,
+    errors: Sequence[float] | str,
+    after: int = DEFAULT_AFTER,
+    exhaustive: bool = False,
+) -> Plan:
+    sizes, overrides = (
+        _checked(errors),
+        overrides if isinstance(overrides, Mapping) else [*overrides],
+    )
+    if isinstance(after, bool) or not isinstance(after, Integral) or not 0 <= after <= MAX_HISTORY:
+        raise InputError(f"--after is {after!r:.60}. Give 0 to {MAX_HISTORY:,} earlier patients.")
+    given, names_engine = _read_quietly(spec, overrides)
+    stated, document = _base_scenario(given), yaml.safe_load(given.spec)
+    values = stated.values(complete=True)
     truths = {f"agent.{name}.mean": truth for name, truth in _parameters(values).items()}
-    corrections = {key: truth for key, truth in truths.items() if values[key] != truth}
-    right = stated.with_values(corrections)
-    panels: dict[str, Any] = {RIGHT_PANEL: [{}]}
-    for belief in right.resolved.account.beliefs():
-        panels[belief.name] = [{belief.key: value} for value in _believed(right, belief, sizes)]
-    if len(panels) == 1:
+    start = truths | {"history.patients": 0}
+    corrections = {key: value for key, value in start.items() if values[key] != value}
+    document.pop("history", None)
+    if not names_engine:  # it follows each stage
+        document.get("inference", {}).pop("engine", None)
+    engine = {_ENGINE: given.base[_ENGINE]} if names_engine else {}
+    right = stated.with_values(corrections | engine | {"history.outcomes": True})
+    if not right.resolved.account.beliefs():
         raise InputError(
             "The agent is sure of every parameter, so there is no belief to audit. Give it a "
             "prior with an sd above 0, under agent.NAME.sd."
         )
 
-    document = yaml.safe_load(given.spec)
     name = given.name if given.audit else given.name[: MAX_NAME_LENGTH - len(_SUFFIX)] + _SUFFIX
     notices = document.get("notices", [])
     if corrections:
         ignored = ", ".join(corrections)
-        notices.append(f"An audit starts from right beliefs, so it ignores the spec's {ignored}.")
+        notices.append(
+            f"An audit starts from a new user's right beliefs, so it ignores the spec's {ignored}."
+        )
         log.warning(notices[-1])
     if not given.audit and any(panel.keys for panel in given.panels):
         log.info("An audit makes its own panels, so it leaves out those of the spec.")
-    changes = {"name": name, "panels": panels, "audit": True, "notices": notices}
+    panels, notes = lay_out(given, right, sizes, int(after), exhaustive)
+    if count := sum(map(len, notes.set_aside.values())):
+        log.info(f"Set aside {count:,} cell(s) in which no decision can change (see --exhaustive).")
+    changes = {"name": name, "panels": panels, "audit": notes.plain(), "notices": notices}
     return planning.plan(document | changes, corrections)
 
 
-def _quiet_plan(spec: Spec, overrides: Overrides) -> Plan:
-    """The audit's own plan will give the same notices."""
+def _read_quietly(spec: Spec, overrides: Overrides) -> tuple[Plan, bool]:
+    """With whether it names an engine. The audit's own plan will give the same notices."""
     was_disabled, log.disabled = log.disabled, True
     try:
-        return planning.plan(spec, overrides)
+        plan = planning.plan(spec, overrides)
+        return plan, _ENGINE in read_draft(spec, overrides, Problems()).values
     finally:
         log.disabled = was_disabled
 
@@ -134,22 +164,3 @@ def _parameters(values: dict[str, Any]) -> dict[str, Any]:
     """The true value of each parameter that the agent has a belief about."""
     names = (key.removeprefix("world.") for key in values if key.startswith("world."))
     return {name: values[f"world.{name}"] for name in names if f"agent.{name}.mean" in values}
-
-
-def _believed(scenario: Scenario, belief: Belief, sizes: list[float]) -> list[Any]:
-    """The right value and the wrong ones, without any that cannot be, such as an sd below 0."""
-    values = []
-    for error in [*(-size for size in reversed(sizes)), 0, *sizes]:
-        moved = np.add(belief.mean, np.multiply(error, belief.sd))
-        value = np.vectorize(lambda number: float(f"{number:.12g}"))(moved) if error else moved
-        is_inside = np.all(((belief.low < moved) & (moved < belief.high)) | (moved == belief.mean))
-        if is_inside and _is_served(scenario, {belief.key: value.tolist()}):
-            values.append(value.tolist())
-    return values
-
-
-def _is_served(scenario: Scenario, values: dict[str, Any]) -> bool:
-    try:
-        return not refusals(scenario.with_values(values).resolved)
-    except ScenarioError:
-        return False

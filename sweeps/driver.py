@@ -2,7 +2,7 @@
 
 import logging
 from collections import deque
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -23,7 +23,7 @@ from tracking.plan import Plan
 from tracking.progress import Status
 
 if TYPE_CHECKING:
-    from tracking.analysis.belief_ranking import BeliefHarm
+    from tracking.analysis.belief_ranking import BeliefHarm, MistakeHarm
     from tracking.reporting.sweep_report import Report
     from tracking.store import StoredSweep
 
@@ -41,7 +41,13 @@ class Outcome(Status):
     findings: dict[str, str]
     caveats: list[str]
     beliefs: tuple["BeliefHarm", ...] = ()
-    """For an audit, its beliefs, most harmful first."""
+    """For an audit, its beliefs, most harmful first, over `first` and `experienced`."""
+    stages: dict[str, tuple["BeliefHarm", ...]] = field(default_factory=dict)
+    """The same for each stage that was not left out."""
+    mistakes: tuple["MistakeHarm", ...] = ()
+    """The harm from taking the prediction for the outcome without treatment, or with it."""
+    advice: tuple[str, ...] = ()
+    """What the briefing says to do."""
 
 
 def run(spec: Spec, overrides: Overrides = (), **options: Any) -> Outcome:
@@ -144,7 +150,7 @@ def _drive(name: str, plan: Plan | None, options: RunOptions, repeats: Repeats) 
         report=report.index,
         findings=report.findings,
         caveats=report.caveats,
-        beliefs=report.beliefs,
+        **report.audit_fields(),
     )
 
 

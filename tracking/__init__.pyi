@@ -1,4 +1,5 @@
 from .analysis.belief_ranking import BeliefHarm as BeliefHarm
+from .analysis.belief_ranking import MistakeHarm as MistakeHarm
 from .errors import StoreError as StoreError
 from .figures import plot_audit as plot_audit
 from .figures import plot_cate as plot_cate

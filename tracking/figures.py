@@ -5,7 +5,7 @@ from collections.abc import Callable
 import pandas as pd
 from matplotlib.figure import Figure
 
-from tracking.analysis.belief_ranking import rank_beliefs
+from tracking.analysis.belief_ranking import read_audit
 from tracking.analysis.cell_summary import summarise_cells
 from tracking.analysis.subgroups import covariates_of
 from tracking.analysis.table import Results
@@ -179,7 +179,8 @@ def plot_audit(name: str, tracking_uri: Where = None) -> Figure:
     Returns
     -------
     matplotlib.figure.Figure
-        How wrong each belief must be, the share of patients then harmed, and their loss.
+        How wrong each belief must be at each stage, the share of patients then wrongly treated,
+        and the loss of net benefit.
 
     Examples
     --------
@@ -193,7 +194,7 @@ def plot_audit(name: str, tracking_uri: Where = None) -> Figure:
     def draw(results: Results, data: pd.DataFrame) -> Figure:
         if not results.plan.audit:
             raise InputError(f"{name!r} is not an audit. `twostep audit` makes {name}-audit.")
-        return ranking_figure(results, rank_beliefs(results, data))
+        return ranking_figure(read_audit(results, data))
 
     return _figure(name, tracking_uri, draw)
 

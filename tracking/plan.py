@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from tracking.audit_layout import AuditNotes
 from twostep import identity
 from twostep.keys import Keys, departures, keys_for
 from twostep.labels import Fitted, Labels
@@ -55,6 +56,7 @@ class Plan:
     """The column that fed each covariate, where the patients came from a table."""
     audit: bool = False
     """Whether the report opens with the briefing of an audit."""
+    audit_notes: AuditNotes = field(default_factory=AuditNotes)
     labels: Labels = field(default_factory=Labels)
     """The table's words for the variables."""
     fitted: Fitted | None = None

@@ -38,6 +38,8 @@ class FirstOrder(NamedTuple):
     """With support."""
     spread: Array
     """The sd of that over training sets."""
+    sd: Array
+    """That of the belief with support."""
 
 
 def first_order(scenario: Resolved, x: Array) -> FirstOrder | None:
@@ -61,7 +63,8 @@ def first_order(scenario: Resolved, x: Array) -> FirstOrder | None:
             mean, gain = found
             slopes = _cate_slopes(scenario, x, np.broadcast_to(mean[0], (len(x), len(origin))))
             spread = np.linalg.norm(along(slopes, gain), axis=-1)
-            answer = FirstOrder(prior, _mean_cate(scenario, x, *mean), spread)
+            sd = np.linalg.norm(along(slopes, mean[1]), axis=-1)
+            answer = FirstOrder(prior, _mean_cate(scenario, x, *mean), spread, sd)
             return answer if np.isfinite(answer).all() else None
     return None
 

@@ -16,6 +16,12 @@ def audit(
     errors: Annotated[
         str, Option(metavar="2,4,...", help="How wrong to make each belief, in prior sds.")
     ] = "2,4,8,16",
+    after: Annotated[
+        int, Option(metavar="N", help="Earlier patients in the stages of daily use; 0 for none.")
+    ] = 50,
+    exhaustive: Annotated[
+        bool, Option("--exhaustive", help="Also run errors that should change no decision.")
+    ] = False,
     overrides: p.Overrides = None,
     dry_run: p.DryRun = False,
     address: p.Address = None,
@@ -33,4 +39,4 @@ def audit(
     """Find which wrong belief would make the prediction harmful, and write a briefing."""
     from sweeps.auditing import audit_plan
 
-    launch(audit_plan(spec, overrides or (), errors), locals())
+    launch(audit_plan(spec, overrides or (), errors, after, exhaustive), locals())

@@ -53,9 +53,9 @@ def show_report(
     made = tracking.report(name, uri, out=out)
     if json:
         texts = {"report": made.index, "findings": made.findings, "caveats": made.caveats}
-        output.print_json(vars(made.status) | texts | {"beliefs": made.beliefs})
+        output.print_json(vars(made.status) | texts | made.audit_fields())
     else:
-        output.print_report(made.status, made.findings, made.caveats, made.index, where)
+        output.print_report(made.status, made, made.index, where)
 
 
 def compare(

@@ -4,10 +4,14 @@ import json
 from collections.abc import Sequence
 from dataclasses import asdict, is_dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sweeps.options import command_for
 from tracking.progress import Status
+
+if TYPE_CHECKING:
+    from sweeps.driver import Outcome
+    from tracking.reporting.sweep_report import Report
 
 _MOST_CAVEATS = 5
 
@@ -46,17 +50,18 @@ def print_status(status: Status, where: list[str]) -> None:
         print(f"To repeat them: {command_for('rerun', status.name, [*where, '--outdated'])}")
 
 
-def print_report(
-    status: Status, findings: dict[str, str], caveats: list[str], index: Path, where: list[str]
-) -> None:
+def print_report(status: Status, told: "Outcome | Report", index: Path, where: list[str]) -> None:
+    caveats = told.caveats
     print_status(status, where)
     print()
-    for panel, finding in findings.items():
+    for panel, finding in told.findings.items():
         print(f"{panel}: {finding}")
     for caveat in caveats[:_MOST_CAVEATS]:
         print(f"Note: {caveat}")
     if len(caveats) > _MOST_CAVEATS:
         print(f"Note: the report has {len(caveats) - _MOST_CAVEATS} more caveats.")
+    if told.advice:
+        print("", *told.advice, sep="\n")
     print(f"\nReport: {index}")
     print(f"Browse the runs: {command_for('ui', status.name, where)}")
 

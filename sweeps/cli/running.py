@@ -169,7 +169,7 @@ def _conclude(outcome: "Outcome", options: RunOptions, json: bool) -> None:
         output.print_json(outcome)
     else:
         where = store_flags(options.tracking_uri)
-        output.print_report(outcome, outcome.findings, outcome.caveats, outcome.report, where)
+        output.print_report(outcome, outcome, outcome.report, where)
     if outcome.failed or outcome.pending:
         raise Exit(1)
 

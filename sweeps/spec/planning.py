@@ -16,6 +16,7 @@ from sweeps.spec.source import Draft, Overrides, Spec, read_draft
 from sweeps.spec.surprises import implausible_patients, surprising_equations, surprising_settings
 from sweeps.spec.tables.table import TooManyRows
 from sweeps.spec.values import Setting, check, refuse_thousands, whole_number
+from tracking.audit_layout import AuditNotes
 from tracking.plan import SINGLE_PANEL, Cell, Panel, Plan, with_defaults
 from twostep.engines import refusals
 from twostep.errors import Problem, ScenarioError
@@ -66,7 +67,7 @@ def checked_plan(spec: Spec, overrides: Overrides, refuse: Refusals) -> Plan:
     keys, home = draft.keys, Place(draft.own["name"].place.source)
     name = _name(draft.own["name"].text, draft.own["name"].place, "name", problems)
     seed = _seed(draft.own.get("seed", Node(0, home)), problems)
-    audit, remarks = _report_keys(draft, problems)
+    audit, audit_notes, remarks = _report_keys(draft, problems)
     labels = read_labels(draft.own.get("labels"), problems)
     fitted = read_fitted(draft.own.get("fitted"), problems)
     base = {key: s for key, node in draft.values.items() if (s := check(key, node, keys, problems))}
@@ -112,7 +113,7 @@ def checked_plan(spec: Spec, overrides: Overrides, refuse: Refusals) -> Plan:
             log.info(f"Setting {key} has no effect, because every cell sets it too.")
     values = with_defaults({key: setting.value for key, setting in base.items()})
     made = Plan(name, seed, values, panels, cohort.patients, "", remarks, cohort.columns, audit)
-    made = replace(made, labels=labels, fitted=fitted)
+    made = replace(made, audit_notes=audit_notes, labels=labels, fitted=fitted)
     notices = (*cohort.notices, *implausible_patients(made), *doubts)
     for notice in (*notices, *surprising_settings(made)):
         log.warning(notice)
@@ -120,14 +121,18 @@ def checked_plan(spec: Spec, overrides: Overrides, refuse: Refusals) -> Plan:
     return replace(made, spec=text, notices=(*remarks, *notices))
 
 
-def _report_keys(draft: Draft, problems: Problems) -> tuple[bool, tuple[str, ...]]:
+def _report_keys(draft: Draft, problems: Problems) -> tuple[bool, AuditNotes, tuple[str, ...]]:
     audit, notices = draft.own.get("audit"), draft.own.get("notices")
+    notes = AuditNotes()
     if audit and not isinstance(audit.value, bool):
-        problems.add(audit.place, "audit", "use true or false.")
+        try:
+            notes = AuditNotes.of(audit.plain())
+        except ValueError:
+            problems.add(audit.place, "audit", "use true or false, or what `audit` wrote here.")
     items = [] if not notices else notices.value if isinstance(notices.value, list) else [notices]
     if notices and not all(item.text for item in items):
         problems.add(notices.place, "notices", "use a list of sentences, each in quotes.")
-    return bool(audit and audit.value), tuple(item.text or "" for item in items)
+    return bool(audit and audit.value), notes, tuple(item.text or "" for item in items)
 
 
 def _cohort(

@@ -33,7 +33,8 @@ def resolved_spec(
     document["panels"] = {p.name: p.written for p in panels if p.written is not None}
     if cohort.columns or cohort.notices:
         document[SOURCE_KEY] = {"columns": cohort.columns, "notices": cohort.notices}
-    document |= {k: v for k, v in (("audit", plan.audit), ("notices", plan.notices)) if v}
+    audit = plan.audit_notes.plain() or plan.audit
+    document |= {k: v for k, v in (("audit", audit), ("notices", plan.notices)) if v}
     document |= {"labels": plan.labels.document()} if plan.labels else {}
     document |= {"fitted": asdict(plan.fitted)} if plan.fitted else {}
     return yaml.dump(

@@ -63,7 +63,10 @@ def spec_schema() -> dict[str, Any]:
             "additionalProperties": _object(label),
         },
         "fitted": {"type": "object", "description": "Written by `twostep fit`: what it found."},
-        "audit": {"type": "boolean", "description": "Set by `twostep audit`, for its briefing."},
+        "audit": {
+            "type": ["boolean", "object"],
+            "description": "Set by `twostep audit`, for its briefing.",
+        },
         SOURCE_KEY: _object({"columns": _TEXTS, "notices": _TEXTS})
         | {"description": "In a resolved spec: what was learnt in reading the patients' file."},
         "panels": {

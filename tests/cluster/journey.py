@@ -202,9 +202,10 @@ def run_a_preset_on_both():
 
 
 def audit_on_both():
-    audit = "twostep audit template --set patients=3 --set inference.engine=exact --json"
+    audit = "twostep audit treatment-aware --errors 4 --after 5 --set patients=2 --json"
     there, here = (json.loads(shell(audit + where)) for where in (" --cluster cluster.yaml", ""))
-    assert there["beliefs"] == here["beliefs"] != []
+    assert all(there[part] == here[part] != [] for part in ("beliefs", "stages", "advice"))
+    assert all(there["stages"][stage] for stage in ("first", "experienced", "feedback", "aware"))
 
 
 def finish_a_sweep_of_the_first_release():

@@ -1,7 +1,8 @@
-"""`audit`: its plan, its ranking and the sentences of its briefing."""
+"""`audit`: its plan, what it sets aside, and whole audits on the real engines."""
 
 import inspect
 import json
+from pathlib import Path
 
 import pytest
 import yaml
@@ -10,28 +11,29 @@ import sweeps
 import tracking
 from sweeps.auditing import audit_plan
 from sweeps.cli import auditing, running
+from tests.support.audits import CLINIC, FITTED
 from tests.support.commands import invoke
 from tests.support.results import WARD, Elements, results_of
 from tests.support.stored import whole_sweep
-from tracking.analysis.belief_ranking import rank_beliefs
+from tests.support.tables import GBSG2
+from tracking.analysis.belief_ranking import read_audit
 from tracking.analysis.briefing import brief
 from tracking.analysis.cell_summary import summarise_cells
 from tracking.analysis.table import tabulate
 from tracking.ledger import Ledger
-from tracking.reporting.sweep_report import write_report
 from twostep import InputError
 
 EXACT = {"name": "study", "inference.engine": "exact", "patients": 2}
+TREES = {"predictor.model": "DecisionTreeRegressor"}
 
 
-def tried(plan):
-    return {p.name: [cell.values[p.keys[0]] for cell in p.cells] for p in plan.panels if p.keys}
+def tried(plan, name):
+    (panel,) = (panel for panel in plan.panels if panel.name == name)
+    return [cell.values[panel.keys[0]] for cell in panel.cells]
 
 
-def briefing_of(plan, *change):
-    results, summary = results_of(plan, *change)
-    ranked = rank_beliefs(results, summary)
-    return brief(results, summary, ranked), [each.public() for each in ranked]
+def scenarios(plan):
+    return {panel.name: plan.scenario(panel.cells[-1]).resolved for panel in plan.panels}
 
 
 def test_the_papers_world_is_harmed_by_past_doses_and_not_by_the_effect(store):
@@ -42,6 +44,7 @@ def test_the_papers_world_is_harmed_by_past_doses_and_not_by_the_effect(store):
     assert (outcome["name"], outcome["done"]) == ("paper-audit", planned)
     found = [(b["key"], b["harm_below"], b["harm_above"]) for b in outcome["beliefs"]]
     assert found[0] == ("agent.mu_a.mean", -14, 18)
+    assert outcome["stages"] == {"first": outcome["beliefs"]}
     assert list(outcome["findings"].items())[1] == (
         "mu_a",
         "Past dose offset, truly 2. Harm if believed to be -14 or 18.",
@@ -52,7 +55,52 @@ def test_the_papers_world_is_harmed_by_past_doses_and_not_by_the_effect(store):
     again = sweeps.rerun("paper-audit")
     assert (again.ran, again.beliefs[0].harm_above) == (0, 18)
     text = Elements(again.report.read_text("utf-8")).text
-    assert text.index("No harm found from -15 to 17") < text.index("What was simulated")
+    assert text.index("with the exact engine") < text.index("What was simulated")
+
+
+def test_all_four_stages_are_one_sweep(store, folder):
+    Path("clinic.yaml").write_text(yaml.safe_dump(CLINIC | {"patients": 2}))
+    words = ["audit", "clinic.yaml", "--errors", "8", "--after", "10", "--json"]
+    planned = json.loads(invoke(*words, "--dry-run").stdout)["planned"]
+    outcome = json.loads(invoke(*words).stdout)
+    assert (outcome["done"], tracking.status("clinic-audit").planned) == (planned, planned)
+    base = {
+        stage: next(each for each in beliefs if each["key"] == "agent.base.mean")
+        for stage, beliefs in outcome["stages"].items()
+    }
+    assert list(base) == ["first", "experienced", "feedback", "aware"]
+    assert all(6.8 in each["tried"] for each in base.values())
+    assert (base["experienced"]["harm_above"], base["experienced"]["worst_harm"]) == (6.8, 2)
+    assert base["aware"]["harm_above"] is None
+    assert sweeps.rerun("clinic-audit").ran == 0
+    report = json.loads(invoke("report", "clinic-audit", "--json").stdout)
+    assert all(report[name] == outcome[name] != [] for name in ("stages", "mistakes", "advice"))
+
+
+def test_running_what_was_set_aside_finds_no_harm():
+    spec = CLINIC | {"patients": 3}
+    quick, whole = (audit_plan(spec, (), [2, 8], 10, exhaustive) for exhaustive in (False, True))
+    assert not whole.audit_notes.set_aside
+    kept = {cell.digest for _, cell in quick.distinct_cells}
+    skipped = [dict(cell.values) for _, cell in whole.distinct_cells if cell.digest not in kept]
+    assert len(skipped) == sum(map(len, quick.audit_notes.set_aside.values())) > 10
+    _, summary = results_of(spec | {"panels": {"skipped": skipped}})
+    assert (summary["share_best"] == 1).all()
+    assert (summary["share_best_without"] == 1).all()
+
+
+def test_needless_treatment_is_harm(folder):
+    roles = ["--treatment", "horTh", "--outcome", "cens", "--covariates", "pnodes,progrec"]
+    invoke("fit", str(GBSG2), *roles, "--better", "lower", "--threshold", "0.12", "--out", "g.yaml")
+    plan = audit_plan("g.yaml", {"patients": 3}, [4], 10)
+    document = yaml.safe_load(plan.spec)
+    name = "log_odds_of_cens_untreated-experienced"
+    results, summary = results_of(document | {"panels": {name: document["panels"][name]}})
+    worst = summary.iloc[-1]
+    assert (worst["share_overtreated"], worst["share_overtreated_without"]) == (1, 0)
+    assert worst["benefit"] > 0 > worst["net_benefit"]
+    sheet = brief(read_audit(results, summary))
+    assert "up to 100 more patients in 100 are then overtreated" in sheet.answer
 
 
 def test_audit_takes_every_option_of_run():
@@ -61,29 +109,89 @@ def test_audit_takes_every_option_of_run():
 
 
 def test_the_resolved_spec_alone_gives_the_audit_again():
-    plan = audit_plan(WARD | {"name": "ward", "agent.policy.mean": 3}, (), "4, 1")
-    assert tried(plan)["policy"] == [-2.1, -0.9, -0.5, -0.1, 1.1]
-    assert "ignores the spec's agent.policy.mean" in plan.notices[0]
-    assert {plan.scenario(cell).values()["agent.policy.mean"] for cell in plan.panels[2].cells} == {
-        -0.5
-    }
+    wrong = {"agent.policy.mean": 3, "history": {"patients": 7, "outcomes": False}}
+    plan = audit_plan(CLINIC | wrong | {"fitted": FITTED}, (), "8, 1")
+    assert "ignores the spec's agent.policy.mean, history.patients" in plan.notices[0]
+    first = scenarios(plan)["base"]
+    assert (first.agent.priors["policy"].mean, first.history.patients) == (-0.8, 0)
+    assert plan.audit_notes.set_aside
     assert sweeps.plan(yaml.safe_load(plan.spec)) == plan
-    assert audit_plan(yaml.safe_load(plan.spec), (), [1, 4]) == plan
+    assert audit_plan(yaml.safe_load(plan.spec), (), [1, 8]) == plan
+
+
+def test_each_stage_is_the_agent_that_it_names():
+    cells = scenarios(audit_plan(CLINIC | {"fitted": FITTED}, (), [8], 7))
+    stages = [cells[f"base{end}"] for end in ("", "-experienced", "-feedback", "-aware")]
+    assert [each.history.patients for each in stages] == [0, 7, 7, 7]
+    assert [each.history.outcomes for each in stages[1:]] == [False, True, False]
+    assert [each.predictor.treatment_aware for each in stages] == [False, False, False, True]
+    assert {each.agent.priors["base"].mean for each in stages} == {6.8}
+    assert cells["taken-as-untreated"].agent.changes == {"arm": "0"}
+    assert cells["taken-as-treated-experienced"].agent.changes == {"arm": "1"}
+    weak = cells["base-experienced-low"]
+    assert weak.world.truth["effect"] == weak.agent.priors["effect"].mean == 0.5
+
+
+def test_the_ends_are_not_tried_once_the_effect_was_edited():
+    spec = CLINIC | {"fitted": FITTED | {"estimate": 2}}
+    assert not [name for name in scenarios(audit_plan(spec, (), [8])) if name.endswith("-low")]
+
+
+@pytest.mark.parametrize(
+    ("spec", "after", "left_out", "why"),
+    [
+        (CLINIC, 0, 3, "no earlier patients"),
+        (CLINIC | TREES, 50, 3, "this model"),
+        (EXACT, 50, 3, "the exact engine"),
+        (EXACT | {"inference.engine": "nuts"}, 50, 3, "the nuts engine"),
+        (CLINIC | {"predictor.features": ["age", "arm"]}, 50, 1, "already"),
+    ],
+)
+def test_a_stage_that_cannot_be_served_is_left_out(spec, after, left_out, why):
+    plan = audit_plan(spec, (), [8], after)
+    reasons = plan.audit_notes.left_out
+    assert list(reasons) == ["experienced", "feedback", "aware"][-left_out:]
+    assert not [name for name in scenarios(plan) if name.endswith(tuple(reasons))]
+    results = tabulate(Ledger(plan, {}, {}, []))
+    assert any(why in line for line in brief(read_audit(results, summarise_cells(results))).basis)
+
+
+def test_an_engine_that_is_not_named_follows_the_stage():
+    cells = scenarios(audit_plan({"patients": 1}, (), [16]))
+    engines = [cells[name].inference.engine for name in ("mu_a", "mu_a-experienced")]
+    assert engines == ["nuts", "simulation"]
+
+
+def test_nothing_is_set_aside_where_the_approximation_cannot_tell():
+    plan = audit_plan(CLINIC | TREES, (), [0.1])
+    assert not plan.audit_notes.set_aside
+    assert tried(plan, "base") == [1.94, 2, 2.06]
+
+
+def test_a_treatment_with_many_arms_gets_a_term_for_each():
+    arms = {"world.equations.arm": "categorical(1, exp(policy), 1)", "decision.doses": [0, 1]}
+    plan = audit_plan(CLINIC, arms | {"patients": 3}, [16])
+    features = scenarios(plan)["right-beliefs-aware"].predictor.features
+    assert [each.text for each in features] == ["age", "arm == 1", "arm == 2"]
 
 
 def test_impossible_beliefs_are_not_tried():
-    assert tried(audit_plan(EXACT, (), [4, 16]))["sigma_a"] == [0.6, 1, 1.4, 2.6]
+    assert tried(audit_plan(EXACT, (), [4, 16]), "sigma_a") == [0.6, 1, 1.4, 2.6]
     share = {"world.equations.frail": "bernoulli(p)", "world.p": 0.3, "agent.p.sd": 0.1}
-    world = {**WARD["world"], "equations": dict(WARD["world"]["equations"])}
-    del world["equations"]["frail"]
-    plan = audit_plan(WARD | {"world": world} | share, (), [2, 4, 8])
-    assert tried(plan)["p"] == [0.1, 0.3, 0.5, 0.7]
+    plan = audit_plan(WARD, share, [2, 4, 8], 0, exhaustive=True)
+    assert tried(plan, "p") == [0.1, 0.3, 0.5, 0.7]
 
 
 @pytest.mark.parametrize("errors", ["", "two", "0", "-2", "nan", "inf", [None], 4])
 def test_unusable_errors_are_refused(errors):
     with pytest.raises(InputError, match="--errors is"):
         audit_plan(EXACT, (), errors)
+
+
+@pytest.mark.parametrize("after", [-1, 1001, 2.5, "50", True, None])
+def test_an_unusable_history_is_refused(after):
+    with pytest.raises(InputError, match="--after is"):
+        audit_plan(EXACT, (), [2], after)
 
 
 def test_an_agent_without_doubts_has_nothing_to_audit():
@@ -93,64 +201,13 @@ def test_an_agent_without_doubts_has_nothing_to_audit():
 
 def test_a_belief_for_each_covariate_moves_as_a_whole():
     world = {"world.covariates": 2, "world.mu_x": [80, 60], "agent.mu_x.sd": [1, 0]}
-    _, beliefs = briefing_of(audit_plan(EXACT | world | {"patients": 1}, (), [2]))
-    (mu_x,) = (belief for belief in beliefs if belief.key == "agent.mu_x.mean")
+    audit = read_audit(*results_of(audit_plan(EXACT | world | {"patients": 1}, (), [2])))
+    (mu_x,) = (each for each in audit.belief_harms("first") if each.key == "agent.mu_x.mean")
     assert mu_x.tried == ((78, 60), (80, 60), (82, 60))
-
-
-def test_the_briefing_says_what_it_rests_on():
-    def spoil(metrics, cell, patient):
-        if cell == 1:
-            return None
-        return metrics | {"converged": float(patient or metrics["support_effect"] >= 0)}
-
-    text, beliefs = briefing_of(audit_plan(EXACT, (), [20]), spoil)
-    assert (beliefs[0].flagged, beliefs[0].worst_harm) == (2, 10)
-    assert "1 can make the prediction harmful when wrong: the past dose offset." in text.answer
-    assert "harms 100% (16% to 100%) of patients, and lowers the average Y by 10 (1.58 to 10)" in (
-        text.most_harmful
-    )
-    assert "-18 or 22 (rests on 2 flagged results)" in text.facts[0]["Why it matters"]
-    assert "from 80 to 82; some values have no results" in text.facts[1]["Why it matters"]
-    assert all(w in text.warning for w in ("incomplete: 2 of", "2 of 24", "too few patients (2)"))
-
-
-def test_the_worst_harm_is_told_beside_the_first():
-    def spare_one(metrics, cell, patient):
-        is_first_harm = 3 < metrics["cate_mean"] < 5 or metrics["cate_mean"] < -15
-        return metrics | {"support_effect": 0.0} if is_first_harm and patient else metrics
-
-    text, _ = briefing_of(audit_plan(EXACT, (), [16, 30]), spare_one)
-    assert "to be 18, the prediction harms 50%" in text.most_harmful
-    assert "to be -28, the prediction harms 100%" in text.most_harmful
-
-
-def test_an_audit_without_results_claims_nothing(folder):
-    results, _ = results_of(audit_plan(WARD | {"patients": 1}, (), [2]), lambda *_: None)
-    report = write_report(results)
-    text = Elements(report.index.read_text("utf-8")).text
-    assert "No wrong belief has results yet" in text
-    assert "No harm" not in text
-
-
-def test_log_odds_are_told_as_shares_and_chance_is_not_called_harm():
-    def harm_one(metrics, cell, patient):
-        effect = abs(metrics["cate_true"]) * (cell == 2 and patient == 0)
-        return metrics | {"support_effect": effect, "converged": 1.0, "close_call": 0.0}
-
-    text, beliefs = briefing_of(audit_plan(WARD | {"patients": 3}, (), [5]), harm_one)
-    assert (beliefs[0].harm_below, beliefs[0].harm_above) == (None, 1.5)
-    assert text.facts[0] == {
-        "Fact": "Share of past patients with A = 1",
-        "True value": "38%",
-        "Why it matters": "Harm if believed to be 81% (too few patients to be sure)",
-    }
-    assert "this could be chance" in text.answer
-    assert text.facts[1]["Fact"] == "Effect on the log odds of death"
-    assert "truly lowers the average chance of death by" in text.when_right
 
 
 def test_a_linear_world_too_large_to_write_as_equations_is_briefed():
     plan = audit_plan(EXACT | {"world.covariates": 256, "patients": 1}, (), [2])
     results = tabulate(Ledger(plan, {}, {}, []))
-    assert len(rank_beliefs(results, summarise_cells(results))) == 7
+    audit = read_audit(results, summarise_cells(results))
+    assert (len(audit.beliefs), brief(audit).answer) == (7, "No wrong belief has results yet.")

@@ -102,6 +102,29 @@ def treatment_worth(results: Results) -> "pd.Series[float]":
     return worth.mask(worth.abs() <= _ROUNDING * np.abs(price), 0.0)
 
 
+def strategies(results: Results) -> pd.DataFrame:
+    """For each row of the summary: the share that each way of deciding treats, and what it gains.
+
+    A `worth` is a net benefit over treating none, and a `shortfall` is one below the best choices.
+    """
+    table, worth = results.table, treatment_worth(results)
+    second = np.repeat([cell.rule.doses[1] for cell in results.cells], results.plan.patient_count)
+    aided, alone, best = (
+        _where_known(table[f"dose_{which}"] == second, worth + table["dose_with"])
+        for which in ("with", "without", "best")
+    )
+    rows = table[["panel", "cell"]].assign(
+        treated=aided,
+        treated_without=alone,
+        treated_at_best=best,
+        worth_of_all=worth,
+        worth_of_best=worth * best,
+        shortfall=worth * (best - aided),
+        shortfall_without=worth * (best - alone),
+    )
+    return rows.groupby(["panel", "cell"], sort=False).mean().reset_index(drop=True)
+
+
 def is_clear(cells: Any, measure: str = "support_effect") -> Any:
     """For a summary or one of its rows: whether the measure's interval leaves out 0."""
     return np.sign(cells[f"{measure}_low"]) * np.sign(cells[f"{measure}_high"]) > 0

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from jinja2 import Environment, PackageLoader
 from matplotlib.figure import Figure
 
+from tracking.analysis.briefing import Briefing
 from tracking.reporting.plots.fonts import font_notices
 from tracking.reporting.plots.style import finish, rendered
 
@@ -49,7 +50,7 @@ def picture_notices(pictures: Iterable[Picture]) -> list[str]:
 
 
 def page_files(
-    title: str, sections: Sequence[Section], origin: str = "", briefing: Sequence[Section] = ()
+    title: str, sections: Sequence[Section], origin: str = "", briefing: Briefing | None = None
 ) -> dict[str, bytes]:
     """The figures and index.html, by name. A briefing gets a sheet of its own in print."""
     templates = Environment(loader=PackageLoader(__package__), autoescape=True, trim_blocks=True)
@@ -58,7 +59,7 @@ def page_files(
         title=title, origin=origin, briefing=briefing, sections=sections
     )
     files: dict[str, bytes] = {}
-    for section in (*briefing, *sections):
+    for section in sections:
         for picture in section.figures:
             files |= {f"{picture.stem}.png": picture.png, f"{picture.stem}.pdf": picture.pdf}
     return files | {"index.html": html.encode()}

@@ -1,13 +1,14 @@
 """A sweep's report, from its tracked runs alone."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from tracking.analysis.belief_ranking import BeliefHarm, rank_beliefs
+from tracking.analysis.belief_ranking import Audit, BeliefHarm, MistakeHarm, read_audit
 from tracking.analysis.briefing import audit_findings, brief
 from tracking.analysis.cell_summary import summarise_cells
 from tracking.analysis.export import csv_bytes
@@ -21,16 +22,18 @@ from tracking.analysis.wording import (
     true_key,
     value_words,
 )
+from tracking.audit_layout import panel_name
 from tracking.progress import Status
-from tracking.reporting.briefing_page import briefing_sections
 from tracking.reporting.folder import publish
 from tracking.reporting.page import Picture, Section, page_files, picture_notices, picture_of
+from tracking.reporting.plots.ranking import MOST_BELIEFS, ranking_figure
 from tracking.reporting.plots.style import paper_style
 from tracking.reporting.plots.sweep_figures import sweep_figures
 from tracking.reporting.tables import MOST_ROWS, cell_rows, health_rows
 from twostep.description import opening_lines
 
 _MOST_OPEN_ROWS = 3
+_MOST_DRAWN = 4  # of an audit's many panels
 _QUESTION = (
     "Does showing a model's prediction to a decision maker help patients, or harm them? Here a "
     "simulated decision maker, the agent, chooses each patient's treatment twice: once on its own, "
@@ -58,7 +61,7 @@ _TABLE_GUIDE = (
 _HEALTH_GUIDE = (
     "The agent's revised belief is computed numerically. A result is unconverged when that "
     "computation failed its own checks, and its dose is in doubt when the believed CATE is within "
-    "three numerical errors of the threshold. Either makes it flagged."
+    "three numerical errors of the threshold. Either puts it in doubt."
 )
 
 
@@ -80,6 +83,8 @@ class Report:
         Every file written.
     beliefs : tuple of BeliefHarm
         For an audit, its beliefs, most harmful first.
+    stages, mistakes, advice
+        For an audit, as in `sweeps.Outcome`.
     """
 
     index: Path
@@ -88,21 +93,29 @@ class Report:
     caveats: list[str]
     files: tuple[Path, ...] = ()
     beliefs: tuple[BeliefHarm, ...] = ()
+    stages: dict[str, tuple[BeliefHarm, ...]] = field(default_factory=dict)
+    mistakes: tuple[MistakeHarm, ...] = ()
+    advice: tuple[str, ...] = ()
+
+    def audit_fields(self) -> dict[str, Any]:
+        """The fields that only an audit fills, by name."""
+        return {name: getattr(self, name) for name in ("beliefs", "stages", "mistakes", "advice")}
 
 
 def write_report(results: Results, out: Path | None = None) -> Report:
     summary, plan = summarise_cells(results), results.plan
-    ranked = rank_beliefs(results, summary) if plan.audit else []
-    text = brief(results, summary, ranked) if plan.audit else None
+    audit = read_audit(results, summary) if plan.audit else None
+    briefing = brief(audit) if audit else None
     pictures: dict[str | None, list[Picture]] = {}
     with paper_style():
-        for stem, panel_name, caption, figure in sweep_figures(results, summary):
-            pictures.setdefault(panel_name, []).append(picture_of(figure, stem, caption))
-        briefing = briefing_sections(results, text, ranked) if text else []
-    drawn = chain(*pictures.values(), *(section.figures for section in briefing))
+        for stem, panel, caption, figure in sweep_figures(results, summary, _drawn(audit)):
+            pictures.setdefault(panel, []).append(picture_of(figure, stem, caption))
+        ranking = [_ranking(audit)] if audit else []
+    drawn = chain(*pictures.values(), *(section.figures for section in ranking))
     found, doubts = findings(results, summary), picture_notices(drawn) + caveats(results, summary)
 
     sections = [
+        *ranking,
         Section("", [_QUESTION], answer(results, summary), _warning(results)),
         _setting(results),
         Section("Findings", terms=list(found.items())),
@@ -118,9 +131,43 @@ def write_report(results: Results, out: Path | None = None) -> Report:
     files |= {"summary.csv": csv_bytes(summary), "spec.yaml": plan.spec.encode()}
     folder = publish(files, plan.name, out)
     paths = tuple(folder / name for name in files)
-    found = audit_findings(results, text, ranked) if text else found
-    beliefs = tuple(each.public() for each in ranked)
-    return Report(folder / "index.html", results.status, found, doubts, paths, beliefs)
+    report = Report(folder / "index.html", results.status, found, doubts, paths)
+    if not audit or not briefing:
+        return report
+    return replace(
+        report,
+        findings=audit_findings(audit),
+        beliefs=audit.belief_harms(*audit.exposures),
+        stages={stage: audit.belief_harms(stage) for stage in audit.stages},
+        mistakes=audit.mistake_harms(),
+        advice=briefing.advice,
+    )
+
+
+def _drawn(audit: Audit | None) -> list[str] | None:
+    """An audit has figures for the panels of its most harmful beliefs only."""
+    if not audit:
+        return None
+    planned = {panel.name for panel in audit.results.plan.panels}
+    names = (panel_name(each.name, stage) for each in audit.beliefs for stage in audit.exposures)
+    return [name for name in names if name in planned][:_MOST_DRAWN]
+
+
+def _ranking(audit: Audit) -> Section:
+    """Call inside `paper_style`."""
+    is_cut = len(audit.beliefs) > MOST_BELIEFS
+    caption = (
+        f"{f'The {MOST_BELIEFS} most harmful beliefs' if is_cut else 'Beliefs'}, ranked by the net "
+        "benefit lost over all errors tried. Lines are 95% intervals, and * marks results in doubt."
+    )
+    by_belief = [{"Panel": name, "Finding": text} for name, text in audit_findings(audit).items()]
+    return Section(
+        "",
+        ["Below this figure, help and harm are by the outcome alone, unless net benefit is named."],
+        figures=[picture_of(ranking_figure(audit), "audit", caption)],
+        table=by_belief,
+        fold="What each belief did",
+    )
 
 
 def _setting(results: Results) -> Section:

@@ -31,7 +31,7 @@ _HEALTH: tuple[tuple[str, str, Any, Callable[[float], str]], ...] = (
 
 def cell_rows(results: Results, cells: pd.DataFrame, panel: Panel) -> list[dict[str, str]]:
     """A row for each of the panel's first cells."""
-    gaps = {"Flagged": cells["flagged"], "Failed or missing": cells["failed"] + cells["pending"]}
+    gaps = {"In doubt": cells["flagged"], "Failed or missing": cells["failed"] + cells["pending"]}
     shown = {heading: counts.tolist() for heading, counts in gaps.items() if counts.any()}
     settings = {capitalised(results.words[key]): results.values(panel, key) for key in panel.keys}
     return [

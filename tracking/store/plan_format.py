@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
+from tracking.audit_layout import AuditNotes
 from tracking.plan import Cell, Panel, Plan, with_defaults
 from twostep.errors import InputError
 from twostep.identity import FORMATS
@@ -37,6 +38,7 @@ def plan_to_tags(plan: Plan) -> tuple[str, dict[str, str]]:
             ],
             "spec": plan.spec,
             **({"audit": True} if plan.audit else {}),
+            **({"audit_notes": notes} if (notes := plan.audit_notes.plain()) else {}),
             **({"labels": plan.labels.document()} if plan.labels else {}),
             **({"fitted": asdict(plan.fitted)} if plan.fitted else {}),
             **{name: texts for name in _OPTIONAL if (texts := getattr(plan, name))},
@@ -82,6 +84,7 @@ def plan_from_tags(name: str, tags: Mapping[str, str]) -> Plan:
             patients=patients if isinstance(patients, int) else list(map(tuple, patients)),
             spec=stored["spec"],
             audit=stored.get("audit", False),
+            audit_notes=AuditNotes.of(stored.get("audit_notes", {})),
             labels=Labels.of(stored.get("labels", {})),
             fitted=Fitted(**_with_tuples(stored["fitted"])) if "fitted" in stored else None,
             **{name: tuple(stored.get(name, ())) for name in _OPTIONAL},

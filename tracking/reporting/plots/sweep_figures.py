@@ -1,6 +1,6 @@
 """Which figures a sweep gets."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import pandas as pd
@@ -34,9 +34,12 @@ class Drawing(NamedTuple):
     figure: Figure
 
 
-def sweep_figures(results: Results, summary: pd.DataFrame) -> Iterator[Drawing]:
-    """Iterate inside `paper_style`."""
-    data, panels = figure_data(results, summary), results.plan.panels
+def sweep_figures(
+    results: Results, summary: pd.DataFrame, only: Collection[str] | None = None
+) -> Iterator[Drawing]:
+    """Iterate inside `paper_style`. `only` names the panels to draw, if not all."""
+    data = figure_data(results, summary)
+    panels = [panel for panel in results.plan.panels if only is None or panel.name in only]
     for panel, stem in zip(panels, file_stems([panel.name for panel in panels]), strict=True):
         if learning_curves(results, panel):
             columns = columns_of(results, data, panel)

@@ -1,12 +1,12 @@
 """A world and its agent as audits and reports tell of them. No engine needs this."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from twostep.arrays import Tensor
 from twostep.worlds.equations.agent import Agent
-from twostep.worlds.equations.expressions import Call, Name, terms
 from twostep.worlds.equations.graph import PILOT
 from twostep.worlds.equations.priors import valid_range
 from twostep.worlds.equations.world import World
@@ -38,13 +38,6 @@ class Belief(NamedTuple):
     @property
     def key(self) -> str:
         return f"agent.{self.name}.mean"
-
-
-class LogOdds(NamedTuple):
-    """A parameter's part in the log odds of a yes-or-no variable."""
-
-    variable: str
-    is_constant: bool
 
 
 @dataclass(frozen=True)
@@ -89,20 +82,25 @@ class Account:
     def parameter_words(self, name: str) -> str:
         return name
 
-    def log_odds_role(self, parameter: str) -> LogOdds | None:
-        """None unless the parameter's only use is in one variable's log odds."""
-        equations = self.world.graph.equations if self.world.yes_or_no else {}
-        users = [name for name, equation in equations.items() if parameter in equation.names]
-        if len(users) != 1 or users[0] not in self.world.yes_or_no:
-            return None
-        chance = equations[users[0]].arguments[0]
-        if not isinstance(chance, Call) or chance.function != "logistic":
-            return None
-        constants = [term.name for term in terms(chance.arguments[0]) if isinstance(term, Name)]
-        return LogOdds(users[0], parameter in constants)
+    def all_given(self, dose: float) -> dict[str, Any]:
+        """The keys of an agent who is sure that every past patient had this dose."""
+        return {f"agent.equations.{self.world.treatment}": f"{dose:.15g}"}
 
-    def implied_share(self, variable: str, parameter: str, value: float) -> float:
-        """How many past patients would have a 1 for the variable, at this value of a parameter."""
-        graph = self.world.graph
-        probed = graph.probe({**self.world.truth, parameter: value}, PILOT, graph.equations)
-        return next(float(np.mean(given[0])) for name, given, _ in probed if name == variable)
+    def arms(self) -> list[float]:
+        """The doses that past patients had, if the treatment is yes-or-no or categorical."""
+        equation = self.world.graph.equations[self.world.treatment]
+        has_levels = equation.distribution.levels(len(equation.arguments))
+        return np.unique(self._past_doses()).tolist() if has_levels else []
+
+    def past_share(self, dose: float) -> float:
+        """How many past patients truly had this dose."""
+        return float(np.mean(self._past_doses() == dose))
+
+    def past_dose(self) -> float:
+        """The true mean."""
+        return float(np.mean(self._past_doses()))
+
+    def _past_doses(self) -> Tensor:
+        world = self.world
+        probed = world.graph.probe(world.truth, PILOT, world.graph.equations)
+        return next(values for name, _, values in probed if name == world.treatment)

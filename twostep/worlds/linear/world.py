@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -143,6 +144,18 @@ class LinearAccount(Account):
 
     def parameter_words(self, name: str) -> str:
         return _WORDS.get(name, name)
+
+    def all_given(self, dose: float) -> dict[str, Any]:
+        means = {"mu_a": dose, "x_to_a": 0.0, "sigma_a": 0.0}
+        keys = {f"agent.{name}.mean": mean for name, mean in means.items()}
+        return keys | {f"agent.{name}.sd": 0.0 for name in means}
+
+    def arms(self) -> list[float]:
+        return []
+
+    def past_dose(self) -> float:
+        truth = self.world.parameters
+        return float(truth.mu_a + truth.x_to_a @ truth.mu_x)
 
 
 def _suffixes(covariates: int) -> list[str]:
