@@ -24,7 +24,7 @@ from sweeps.spec.tables.table import (
 from sweeps.spec.values import check_keys, refuse_thousands, whole_number
 from tracking.plan import Plan
 from twostep.arrays import Array
-from twostep.errors import InputError
+from twostep.errors import InputError, suggestion
 from twostep.keys import EQUATION_KEYS
 from twostep.labels import Label, Labels
 from twostep.settings import finite_number
@@ -99,6 +99,14 @@ def _coded(word: str, label: Label) -> float | None:
     return next(codes, None) if isinstance(key, str) else None
 
 
+def _listed_value(node: Node, label: Label) -> float:
+    code = _coded(node.text or "", label)
+    if code is None and label.levels and isinstance(node.value, str):
+        fix = suggestion(node.value, label.levels.values())
+        raise ValueError(f"{node.value!r:.60} is none of its labels. {fix}")
+    return finite_number(node.plain()) if code is None else code
+
+
 def _listed(node: Node, labels: list[Label], problems: Problems) -> list[tuple[float, ...]] | None:
     patients = []
     for number, patient in enumerate(node.value, start=1):
@@ -109,9 +117,7 @@ def _listed(node: Node, labels: list[Label], problems: Problems) -> list[tuple[f
                     f"{len(values)} value(s) for {len(labels)} covariate(s). "
                     "Give each patient a list with one value for each covariate."
                 )
-            codes = (_coded(v.text or "", own) for v, own in zip(values, labels, strict=True))
-            given = (v.plain() if c is None else c for v, c in zip(values, codes, strict=True))
-            patients.append(tuple(map(finite_number, given)))
+            patients.append(tuple(map(_listed_value, values, labels)))
         except ValueError as error:
             problems.add(patient.place, "patients", f"entry {number}: {error}")
     return patients if len(patients) == len(node.value) else None

@@ -26,6 +26,7 @@ COLUMNS = {
     "negative": lambda rng, z: -np.exp(z),
     "tiny": lambda rng, z: 1e-7 * np.exp(z / 2),
     "year": lambda rng, z: np.round(2005 + 4 * z),
+    "thirds": lambda rng, z: np.clip(np.round(z), -1, 1) / 3 + 1,
     "two humps": lambda rng, z: z + 8 * (z > 0),
 }
 

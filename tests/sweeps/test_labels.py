@@ -62,6 +62,8 @@ def test_words_are_read_wherever_patients_are_given():
         2,
         0,
     ]
+    with pytest.raises(InputError, match="'fromer' is none of its labels. Did you mean former"):
+        plan_of(SPEC + "patients: [[fromer, yes]]")
     (notice,) = read("frail,smoking\nyes,1\n").notices
     assert "the spec's codes: 1 as 'former'" in notice
     with pytest.raises(InputError, match="row 3: .*'pipe' is none of its labels, 'never'"):

@@ -81,11 +81,11 @@ def _quantity(shape: Shape, values: Array, causes: _Causes) -> str:
     below = scipy.special.ndtr(grid[:, None] - typical).mean(axis=1)
     scores = np.interp(scipy.special.ndtri(shape.shares), _clipped_score(below), grid) / total
     shares = _shares_text(scipy.special.ndtr(scores))
-    points = [f"{value:.12g}" for value in shape.values]
+    points = [f"{value:.12g}" if shape.step else _exact(value) for value in shape.values]
     if shape.least is not None:
-        shares, points = ["0", *shares], [f"{shape.least:.12g}", *points]
+        shares, points = ["0", *shares], [_exact(shape.least), *points]
     if shape.most is not None:
-        shares, points = [*shares, "1"], [*points, f"{shape.most:.12g}"]
+        shares, points = [*shares, "1"], [*points, _exact(shape.most)]
     step = f", {shape.step:.12g}" if shape.step else ""
     lists = f"[{', '.join(shares)}], [{', '.join(points)}]{step}"
     return f"quantiles({causes.sum_text(0, slopes / total)}, {1 / total:.3g}, {lists})"
@@ -143,8 +143,13 @@ def _as_cause(name: str, values: Array, shape: Shape) -> dict[str, Array]:
     if counts.max() >= _LARGE_PILE * len(values) and len(distinct) > FEW_VALUES:
         pile = distinct[counts.argmax()]
         sign, beyond = ("<", values < pile) if pile == distinct[-1] else (">", values > pile)
-        terms[f"({name} {sign} {pile:.12g})"] = 1.0 * beyond
+        terms[f"({name} {sign} {_exact(pile)})"] = 1.0 * beyond
     return terms
+
+
+def _exact(value: float) -> str:
+    """A limit or a pile must be the table's number to its last digit."""
+    return repr(float(value)).removesuffix(".0")
 
 
 def _clipped_score(shares: Array) -> Array:

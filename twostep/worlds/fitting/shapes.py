@@ -47,7 +47,8 @@ class Shape(NamedTuple):
 def shape_of(values: Array) -> Shape:
     """Of a column with three different values or more."""
     distinct, counts = np.unique(values, return_counts=True)
-    step, is_few = _step(distinct), len(distinct) <= FEW_VALUES
+    step = _step(distinct)
+    is_few = step > 0 and len(distinct) <= FEW_VALUES
     share = np.where((counts >= _LEAST_PILE) | is_few, counts / len(values), 0)
     is_pile = (share >= _PILE) | is_few
     low, high = distinct[[0, -1]].tolist()
