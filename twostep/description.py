@@ -65,6 +65,8 @@ def opening_lines(scenario: Resolved, labels: Labels | None = None) -> dict[str,
     )
     labels = labels or Labels()
     outcome = labels.title(world.outcome)
+    if labels[world.outcome].levels.keys() == {0, 1}:
+        outcome = f"chance of {labels.setting(world.outcome, 1)}"
     features = listing((_feature_words(f.text, labels) for f in model.features), _MOST_NAMES)
     settings = ", ".join(f"{name}={value}" for name, value in model.estimator.settings.items())
     predictor = (
@@ -92,7 +94,11 @@ def opening_lines(scenario: Resolved, labels: Labels | None = None) -> dict[str,
         f"{first} when it expects that to {'raise' if rule.sign > 0 else 'lower'} "
         f"the patient's {outcome} by at least {rule.threshold:g}."
     )
-    meanings = [_meaning(name, labels) for name, own in labels.items() if own.name or own.levels]
+    meanings = [
+        _meaning(name, labels)
+        for name, own in labels.items()
+        if own.name or own.column or own.levels
+    ]
     return {
         "World": " ".join([account.summary(), *meanings]),
         "Predictor": predictor,
@@ -112,7 +118,7 @@ def _meaning(variable: str, labels: Labels) -> str:
     """What its name and its codes stand for."""
     label = labels[variable]
     codes = listing((f"{code:g} is {word}" for code, word in label.levels.items()), _MOST_NAMES)
-    if not label.name:
+    if labels.name(variable) == variable:
         return f"In {variable}, {codes}."
     return f"{variable} is {labels.title(variable)}{f', where {codes}' if codes else ''}."
 

@@ -11,7 +11,9 @@ import yaml
 import sweeps
 from sweeps.spec.schema import spec_schema
 from tests.support.commands import invoke
+from tests.support.results import WARD, results_of
 from tests.support.tables import fit, ward
+from tracking.analysis.subgroups import subgroups
 from tracking.store.plan_format import PLAN_TAG, plan_from_tags, plan_to_tags
 from twostep import InputError
 from twostep.description import opening_lines
@@ -104,6 +106,23 @@ def test_the_fitted_table_serves_with_its_labels_its_headers_and_its_gaps():
     kept = frame[frame.age > 0]
     np.testing.assert_allclose(plan.patients, np.c_[kept.age, kept.frail == 1, kept.draw])
     assert plan.notices == ("In t.dta, rows 1, 101, 201 are incomplete, and left out.",)
+
+
+@pytest.mark.parametrize(("cells", "x"), [(["46%", "50%", "69%"], 69), (["1,5", "1,5", "2,5"], 1)])
+def test_one_row_is_read_as_its_whole_column_was(cells, x):
+    frame = ward(300).assign(v=np.array(cells * 100))
+    plan = read(frame[2:3].to_csv(index=False), fit(frame, covariates="v").spec)
+    assert plan.patients == [(x,)]
+
+
+def test_findings_and_groups_of_patients_use_the_words():
+    labels = {"frail": {"name": "frailty", "levels": {0: "fit", 1: "frail"}}}
+    labels["death"] = {"name": "status", "levels": {0: "alive", 1: "dead"}}
+    results, _ = results_of(WARD | {"labels": labels, "patients": [[60, "fit"], [70, "frail"]]})
+    groups = subgroups(results, results.plan.panels[0], ["frail"])
+    assert [(g.covariate, g.label) for g in groups] == [("frailty", "fit"), ("frailty", "frail")]
+    assert results.outcome == "chance of status = dead"
+    assert "chance of status = dead" in opening_lines(results.base, results.plan.labels)["Decision"]
 
 
 def test_the_opening_of_a_report_uses_the_words():

@@ -16,15 +16,20 @@ def read_labelled(
     stored: Sequence[Any], own: Mapping[Any, str], label: Label, read: Callable[[Any], Column]
 ) -> Column:
     """`own` holds the file's value labels. `read` makes a column of cells."""
-    if not (own or label.levels or label.missing):
+    if not (own or label.levels or label.missing or label.unit):
         column = read(stored)
         column.stored = stored
         return column
-    words = {spelling(code): word for code, word in own.items()}
+    words: dict[object, Any] = {spelling(code): word for code, word in own.items()}
     missing = {spelling(code): code for code in label.missing}
     codes = {spelling(word): float(code) for code, word in label.levels.items()}
     # Where the table's 1 and 50 became 0 and 1, a 0 is none of its values.
     takes_numbers = all(isinstance(word, str) or word == code for word, code in codes.items())
+    for text in {c for c in stored if isinstance(c, str)} if label.unit else ():
+        if is_number(number := text.strip().removeprefix(label.unit).removesuffix(label.unit)):
+            words.setdefault(spelling(text), number)
+    if not (takes_numbers or own or (plain := read(stored)).levels):  # 1,5 may be the word 1.5
+        words |= {spelling(c): v for c, v in zip(stored, plain.values, strict=True) if v == v}
     meant: dict[object, object] = {}
     matched, unknown = set(), set()
     for cell in dict.fromkeys(stored):
