@@ -23,6 +23,7 @@ _ABRUPT = 6  # a tail does not thin out by this factor from one whole number to 
 _NINES = re.compile(r"9+[6-8]?|7{2,}|8{2,}")
 _LEAST_REPEATS = 3
 _BEYOND_CHANCE = 3  # times the repeats that a shuffled table has
+_NUDGE = 20  # neighbouring values, among which a row is moved
 _PILE_AT_THE_END = 0.05
 _TIME = re.compile(r"(^|_)(days?|weeks?|months?|years?|fu|os|pfs)(_|$)|time|surv|follow")
 _STATUS = re.compile(r"cens|status|event|death|dead|died")
@@ -105,15 +106,18 @@ def repeated_rows(values: Array, row_labels: Sequence[object]) -> Iterator[str]:
         rest = np.zeros(len(finest), dtype=int)
         for column in others:
             rest = np.unique(rest * (column.max() + 1) + column, return_inverse=True)[1]
-        counts, by_chance = (
-            np.unique(rest * len(finest) + last, return_counts=True)[1]
-            for last in (finest, np.random.default_rng(0).permutation(finest))
+        rng, rows = np.random.default_rng(0), len(finest)
+        # A shuffle keeps the column's piles, and a nudge keeps its ties to the other columns.
+        rivals = (rng.permutation(finest), finest + rng.integers(_NUDGE, size=rows))
+        counts, *by_chance = (
+            np.unique(rest * (rows + _NUDGE) + last, return_counts=True)[1]
+            for last in (finest, *rivals)
         )
-        repeats, expected = len(finest) - len(counts), len(finest) - len(by_chance)
+        repeats, expected = rows - len(counts), rows - min(map(len, by_chance))
         all_repeat = len(counts) > FEW_VALUES and math.gcd(*counts.tolist()) > 1
         if all_repeat or repeats >= _BEYOND_CHANCE * expected + _LEAST_REPEATS:
             yield (
-                f"{repeats:,} of {len(finest):,} rows repeat another row, which is more than "
+                f"{repeats:,} of {rows:,} rows repeat another row, which is more than "
                 "chance would give. Duplicates make the interval too narrow: keep one row for each "
                 "patient."
             )

@@ -100,6 +100,11 @@ def test_a_few_repeated_patients_are_noticed(outcome, kept):
     assert "rows repeat another row" in notice
 
 
+def test_columns_that_go_together_repeat_by_chance():
+    frame = ward(5000).assign(score=lambda t: t.age + t.score / 3).round(1)
+    assert not fit(frame.drop(columns="id"), covariates="age").notices
+
+
 def test_an_outcome_that_looks_censored():
     for outcome in ("time", "cens"):
         assert "fixed horizon" in " ".join(sweeps.fit(GBSG2, "horTh", outcome, "age").notices)
