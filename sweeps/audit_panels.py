@@ -78,8 +78,8 @@ def lay_out(
     stages, left_out = _stages(subjects, after)
     exposures = [stage for stage in EXPOSURES if stage in stages]
     remedies = [stage for stage in REMEDIES if stage in stages]
-    last, screen = exposures[-1], Screen(plan, right.resolved)
-    outlooks = {stage: _outlooks(subjects, sizes, stages[stage], screen) for stage in exposures}
+    last = exposures[-1]
+    outlooks = {stage: _outlooks(subjects, sizes, stages[stage], plan) for stage in exposures}
     leading = _leading(subjects, outlooks[last])
 
     panels: dict[str, Any] = {}
@@ -103,12 +103,12 @@ def lay_out(
         errors = {RIGHT: [0]} | {name: [0, *tried] for name, tried in leading.items()}
         panels |= _panels(subjects, errors, stages[stage], stage)
     for end, moved in _interval_ends(plan, subjects):
-        there, screen = stages[last] | moved, Screen(plan, right.with_values(moved).resolved)
+        there = stages[last] | moved
         # The advice is about the leading beliefs. Without any, it is that none matters.
         asked = replace(
             subjects, beliefs={n: b for n, b in subjects.beliefs.items() if n in leading}
         )
-        worst = _leading(subjects, _outlooks(asked if leading else subjects, sizes, there, screen))
+        worst = _leading(subjects, _outlooks(asked if leading else subjects, sizes, there, plan))
         panels |= _panels(subjects, {RIGHT: [0], **leading, **worst}, there, last, end)
         first = {name: tried[:1] for name, tried in list(worst.items())[:1]}
         for stage in remedies if leading else ():
@@ -161,7 +161,7 @@ def _with_treatment(right: Resolved) -> list[str]:
 
 
 def _outlooks(
-    subjects: Subjects, sizes: Sequence[float], stage: Settings, screen: Screen
+    subjects: Subjects, sizes: Sequence[float], stage: Settings, plan: Plan
 ) -> dict[str, dict[float, Outlook | None]]:
     """For each subject and each of its errors that can be: not an sd below 0, say."""
     errors = [*(-size for size in reversed(sizes)), *sizes]
@@ -171,10 +171,11 @@ def _outlooks(
     }
     # The approximation is the simulation engine's, and costs more than an exact engine does.
     is_exact = ENGINES[subjects.right.resolved.inference.engine].deterministic
-    looks = not is_exact and subjects.cell(stage | _GENERAL_ENGINE)
+    right = None if is_exact else subjects.cell(stage | _GENERAL_ENGINE)
+    screen = Screen(plan, right) if right else None
     return {
         subject: {
-            error: screen.outlook(cell) if looks else None
+            error: screen.outlook(cell) if screen else None
             for error in tried
             if (cell := subjects.cell(stage | subjects.settings(subject, error)))
         }

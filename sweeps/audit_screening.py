@@ -12,14 +12,15 @@ import scipy  # loads scipy.special on first use
 
 from tracking.plan import Plan
 from twostep.arrays import Array
-from twostep.first_order import first_order
-from twostep.observations import observe
+from twostep.first_order import FirstOrder, first_order
+from twostep.observations import drawn_patient
 from twostep.resolved import Resolved
 
 _MOST_PATIENTS = 1000  # beyond these, a patient who is moved is rarer than the audit could show
 _OVERSHOOT = 1.5  # room for the approximation's own error, as a multiple of the belief's move
 _SKEW = 0.25  # and for a mean that is not at the mode, in sds of the belief
 _LUCK = 3  # room for an unusual training set, in sds of the belief's mean over them
+_OTHER_REGIME = 2  # a belief's sd changes by this factor only far from where it is linear
 _MOST_BELIEFS = 3  # that remedies are tried on: `feedback` costs ten times another stage
 _LEAST_HARMED = 0.01  # the share of patients below which a harm is not worth a remedy
 _LESSER_SIDE = 0.5  # a belief's other side is tried too if it does this share of the harm
@@ -27,7 +28,7 @@ _LESSER_SIDE = 0.5  # a belief's other side is tried too if it does this share o
 RULE = (
     "by a normal approximation, no patient's believed benefit reaches the threshold, even if it "
     f"moves {_OVERSHOOT:g} times as far, and further by {_LUCK} sds of luck in training the model "
-    f"and {_SKEW:g} of the user's uncertainty"
+    f"and {_SKEW:g} of the user's uncertainty; and that uncertainty is not halved or doubled"
 )
 
 
@@ -41,14 +42,14 @@ class Outlook(NamedTuple):
 
 
 class Screen:
-    """Looks ahead for the patients of one plan, in one world."""
+    """Looks ahead for the patients of one plan, in the world and at the stage of `right`."""
 
     def __init__(self, plan: Plan, right: Resolved) -> None:
         patients, rule = range(min(plan.patient_count, _MOST_PATIENTS)), right.rule
-        unused = np.zeros(1 + right.predictor.treatment_aware)  # spares fitting a model
-        self._x = np.array([observe(right, plan.x(i), unused, plan.seed, i).x[0] for i in patients])
+        self._x = np.array([plan.x(i) or drawn_patient(right, plan.seed, i) for i in patients])
         effects = [right.world.true_effect(x, rule.doses).cate for x in self._x]
         self._worth: Array = np.array([rule.margin(cate) for cate in effects])
+        self._usual = first_order(right, self._x)
 
     def outlook(self, cell: Resolved) -> Outlook | None:
         """None where the approximation cannot tell."""
@@ -59,10 +60,17 @@ class Screen:
         nearest = np.minimum(side * after, side * (before + _OVERSHOOT * (after - before)))
         stake = side * self._worth  # what the decision without support gains over the other
         is_far = (nearest > _LUCK * found.spread + _SKEW * found.sd).all()
-        is_settled = is_far and np.mean(stake < 0) <= 0.5 and not _learns_from_x(cell)
+        is_settled = is_far and np.mean(stake < 0) <= 0.5 and self._can_be_trusted(cell, found)
         changes = scipy.special.ndtr(-side * after / np.maximum(found.spread, 1e-300))
         matters = np.mean(changes * (stake > 0)) >= _LEAST_HARMED
         return Outlook(bool(is_settled), max(0.0, float(np.mean(changes * stake))) * matters)
+
+    def _can_be_trusted(self, cell: Resolved, found: FirstOrder) -> bool:
+        """Not where an error drives a risk to 0 or 1, say: the belief may leap to another mode."""
+        if self._usual is None or _learns_from_x(cell):
+            return False
+        sds = np.array([found.sd, self._usual.sd])
+        return bool((sds.max(axis=0) <= _OTHER_REGIME * sds.min(axis=0)).all())
 
 
 def _learns_from_x(cell: Resolved) -> bool:

@@ -57,7 +57,7 @@ def observe(
             raise InputError(f"{name} is {number!r}. Use a whole number, 0 or more.")
     world, predictor = scenario.world, scenario.predictor
     if x is None:
-        rows = world.draw_patient(_stream(seed, _PATIENT_STREAM, patient))[None]
+        rows = drawn_patient(scenario, seed, patient)[None]
     else:
         rows = covariate_rows(x, len(world.covariates))
         for row in rows:
@@ -85,6 +85,11 @@ def observe(
     predictions = np.array([float(f"{value:.11g}") for value in predictions])
     now, before = np.split(predictions, [len(rows) * (1 + predictor.treatment_aware)])
     return Observations(rows, now, drawn and drawn._replace(prediction=before))
+
+
+def drawn_patient(scenario: Resolved, seed: int, patient: int) -> Array:
+    """The covariates of the patient with this number."""
+    return scenario.world.draw_patient(_stream(seed, _PATIENT_STREAM, patient))
 
 
 def checked_predictions(scenario: Resolved, given: ArrayLike, patients: int) -> Array:

@@ -21,14 +21,18 @@ from tracking.analysis.briefing import brief
 from tracking.analysis.cell_summary import summarise_cells
 from tracking.analysis.table import tabulate
 from tracking.ledger import Ledger
-from twostep import InputError
+from twostep import InputError, simulate
 
 EXACT = {"name": "study", "inference.engine": "exact", "patients": 2}
 TREES = {"predictor.model": "DecisionTreeRegressor"}
 
 
+def panel_of(plan, name):
+    return next(panel for panel in plan.panels if panel.name == name)
+
+
 def tried(plan, name):
-    (panel,) = (panel for panel in plan.panels if panel.name == name)
+    panel = panel_of(plan, name)
     return [cell.values[panel.keys[0]] for cell in panel.cells]
 
 
@@ -87,6 +91,19 @@ def test_running_what_was_set_aside_finds_no_harm():
     _, summary = results_of(spec | {"panels": {"skipped": skipped}})
     assert (summary["share_best"] == 1).all()
     assert (summary["share_best_without"] == 1).all()
+
+
+def test_an_error_that_drives_a_risk_to_nothing_is_not_set_aside():
+    """The mode nearest to this prior has a small benefit, but the belief leaps to a large harm."""
+    equations = {"x": "normal(0, 1)", "A": "bernoulli(0.5)"}
+    equations["Y"] = "bernoulli(logistic(level + 0.1*x + effect*A))"
+    world = {"equations": equations, "level": 0, "effect": -0.4, "better": "lower"}
+    spec = {"world": world, "agent": {"level.sd": 0.3, "effect.sd": 0.3}, "patients": 1}
+    plan = audit_plan(spec, (), [0.1, 16])
+    set_aside = plan.audit_notes.set_aside["level-experienced"]
+    assert (-0.1 in set_aside, -16 in set_aside) == (True, False)
+    result = simulate(plan.scenario(panel_of(plan, "level-experienced").cells[0]))
+    assert result.dose_without == result.dose_best != result.dose_with
 
 
 def test_needless_treatment_is_harm(folder):

@@ -229,7 +229,7 @@ def test_a_result_without_a_number_is_flagged_and_not_counted_as_unharmed():
     results, cells = results_of(plan, spoil)
     assert cells.loc[0, ["done", "undefined", "share_harmed"]].tolist() == [3, 1, 1]
     assert cells.loc[0, "share_harmed_low"] == pytest.approx(0.025**0.5)
-    assert cell_rows(results, cells, plan.panels[0])[0]["Flagged"] == "1"
+    assert cell_rows(results, cells, plan.panels[0])[0]["In doubt"] == "1"
     notice, gap = caveats(results, cells)
     assert notice == "Weights look like grams."
     assert "1 of 3 results lack a number" in gap
