@@ -1,12 +1,15 @@
 """Design matrices for the two built-in regressions. Leading axes broadcast."""
 
+from functools import cache
+
 import numpy as np
 
-from twostep.arrays import Array, Tensor
+from twostep.arrays import Array, Indices, Tensor
 
 VANISHING_PENALTY = 1e-12  # a ridge for each row: it decides only what the data leave open
 
 _MOST_PAIRED = 32  # columns whose products with each other still fit in the processor's cache
+_LARGE_DESIGN = 2**13  # numbers. Larger ones are taken one at a time, to stay in that cache
 
 
 def standardised(features: Array, at: Array, *, intercept: bool) -> tuple[Array, Array]:
@@ -26,13 +29,29 @@ def standardised(features: Array, at: Array, *, intercept: bool) -> tuple[Array,
 def crossed(columns: Array, weights: Tensor) -> Array:
     """X'WX, for weights shaped (..., rows)."""
     count, rows = columns.shape[-2:]
-    if columns.size == count * rows and count <= _MOST_PAIRED and np.size(weights) > count * rows:
+    if not np.ndim(weights):
+        return np.asarray(weights * (columns @ columns.mT))
+    if columns.size == count * rows and count <= _MOST_PAIRED and weights.size > count * rows:
         # Many weightings of one design are a single matrix product.
-        flat = columns.reshape(count, rows)
-        pairs = (flat[:, None] * flat).reshape(-1, rows)
-        return np.asarray(weights @ pairs.T).reshape(*weights.shape[:-1], count, count)
-    weighted = columns * weights[..., None, :] if np.ndim(weights) else columns
-    return np.asarray(weighted @ columns.mT * (1 if np.ndim(weights) else weights))
+        flat, (first, second, places) = columns.reshape(count, rows), _triangle(count)
+        return np.take(weights @ (flat[first] * flat[second]).T, places, axis=-1)
+    if count * rows < _LARGE_DESIGN:
+        return np.asarray(columns * weights[..., None, :] @ columns.mT)
+    sets = np.broadcast_shapes(columns.shape[:-2], weights.shape[:-1])
+    columns, weights = (
+        np.broadcast_to(a, sets + a.shape[-n:]) for a, n in ((columns, 2), (weights, 1))
+    )
+    products = [columns[each] * weights[each] @ columns[each].T for each in np.ndindex(sets)]
+    return np.reshape(products, (*sets, count, count))
+
+
+@cache
+def _triangle(count: int) -> tuple[Indices, Indices, Indices]:
+    """The pairs in a symmetric matrix's upper half, and which of them each entry is."""
+    first, second = np.triu_indices(count)
+    places = np.empty((count, count), dtype=np.intp)
+    places[first, second] = places[second, first] = np.arange(len(first))
+    return first, second, places
 
 
 def gram(design: Array, weights: Tensor = 1.0) -> Array:

@@ -40,18 +40,20 @@ class LeastSquares(Regression):
         """A prediction is a weighted sum of the outcomes, so its cumulants are sums too."""
         design, points = standardised(features, at, intercept=self.intercept)
         weights = np.linalg.solve(gram(design), points).mT @ design
+        leverage = np.einsum(
+            "...ij,...ij->...j", np.linalg.inv(weights @ weights.mT) @ weights, weights
+        )
         mean, variance, third, fourth = np.broadcast_arrays(
             *outcomes.cumulants(), features[..., 0, :]
         )[:4]
         centre, covariance = total(weights, mean), crossed(weights, variance)
-        inverse = np.linalg.inv(covariance)
-        tilt = total(inverse, gap := observed - centre)
+        tilt = solved(covariance, gap := observed - centre)
         # The series below needs every row's share of the whole to be small.
-        share = ((inverse @ weights) * weights).mean(axis=-2)
+        share = leverage / np.vecdot(leverage, variance)[..., None]
         reach = 2 + np.sqrt(np.vecdot(gap, tilt))
         skew = np.vecdot(np.abs(third), share * np.sqrt(share)) * reach
         correction = np.maximum(skew, np.vecdot(np.abs(fourth), share * share) * reach**2)
-        if (correction < _SMALL_CORRECTION**2).all():
+        if (correction * reach**2 / 6 < _SMALL_CORRECTION).all():
             return np.isfinite(correction), Law(centre, covariance, 0 * correction)
 
         for _ in range(1 if (correction < _SMALL_CORRECTION).all() else 3):

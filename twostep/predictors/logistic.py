@@ -13,7 +13,7 @@ _CERTAIN_LOGIT = 15
 _SADDLE_STEPS = 12
 _SETTLED = 0.01
 _NEARLY_SETTLED = 0.05  # after a Newton step of this size, about its square is left to go
-_MOST_LOGIT_VARIANCE = 0.5  # of the rows that decide the fit; beyond it, separation is not far off
+_MOST_LOGIT_VARIANCE = 2.0  # of the rows that decide the fit; beyond it, separation is not far off
 
 
 class Logistic(Regression):

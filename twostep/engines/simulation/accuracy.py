@@ -54,12 +54,10 @@ class Goal(NamedTuple):
     least_size: float = 0
     margin: Callable[[float], float] | None = None
     """How far an effect is from the one at which the decision changes."""
-    share: float = 1.0
-    """Of the tolerance, for one of several sources of error."""
 
     def shortfall(self, found: Estimate) -> float:
         """How many times the present work would be needed. The result has converged at 1."""
-        tolerance, (mean, sd, error, _) = self.share * TOLERANCE / 2**self.effort, found.effect
+        tolerance, (mean, sd, error, _) = TOLERANCE / 2**self.effort, found.effect
         allowed = tolerance * sd + _ROUNDING * abs(mean) + np.finfo(float).tiny
         relative = np.max([error / allowed, found.sd_error / (_SD_SLACK * tolerance)])
         least = max(self.least_size, LEAST_EFFECTIVE_DRAWS * 4**self.effort)
@@ -72,7 +70,7 @@ class Goal(NamedTuple):
         if self.margin is None or not sd > 0:
             return self.shortfall(found)
         finest = _FINEST * TOLERANCE / 2**self.effort * sd
-        clear = self.share * max(abs(self.margin(mean)) / CLOSE_CALL, finest)
+        clear = max(abs(self.margin(mean)) / CLOSE_CALL, finest)
         return max(self.shortfall(found), (error / clear) ** 2)
 
 
@@ -83,3 +81,5 @@ class Belief(NamedTuple):
     fits: int
     draw: Callable[[int], Array]
     """So many prior z-scores from the posterior, after whatever more work a joint one needs."""
+    stands_alone: bool = True
+    """False if its method may have overlooked a part of the posterior."""

@@ -16,7 +16,7 @@ from twostep.engines.simulation.fitted_sets.belief import simulated_belief
 from twostep.engines.simulation.fitted_sets.simulator import Simulator
 from twostep.engines.simulation.large_sample.check import checked_belief
 from twostep.engines.simulation.large_sample.law import LargeSampleLaw
-from twostep.engines.simulation.large_sample.posterior import Posterior
+from twostep.engines.simulation.large_sample.posterior import FEW_DIMENSIONS, Posterior
 from twostep.engines.simulation.particles import IMPOSSIBLE
 from twostep.engines.simulation.predictions import Shown
 from twostep.engines.simulation.prior import prior_effect
@@ -31,8 +31,10 @@ MAX_PREDICTIONS = 8  # that a kernel can match at once
 
 _PROBE_WIDTHS = np.repeat([1, 4, 16, 64], 64)[:, None]  # prior sds
 _ROUNDING = 1e-11
+_CHANCE = 2.5  # errors by which two methods may differ
+_SAME_SPREAD = 0.2  # in the log of the sd, for a law that was never checked
 _MOST_MISFIT = 10  # sds of the predictions' noise
-_MOST_DRIFT = 0.25  # sds by which crude earlier decisions may have moved a belief
+_MOST_DRIFT = 0.25  # sds by which wrong earlier decisions may have moved a belief
 
 
 def update(
@@ -80,7 +82,7 @@ def _update(
         return scenario.agent.named_draws(scores, shape)
 
     if is_certain:
-        sure = prior_effect(bare, rng)[0]._replace(sd=0.0, error=0.0)
+        sure = prior_effect(bare)[0]._replace(sd=0.0, error=0.0)
         return Update(sure, True, 1, partial(draw, None), fits=0, without=sure)
 
     twin, twins_choices = lived(Posterior(bare), earlier.x)
@@ -88,17 +90,17 @@ def _update(
     belief, choices = with_support()
     found = belief.estimate if belief else None
     if found is None or not np.isfinite(found.effect).all():
-        stand_in = without or prior_effect(bare, rng)[0]
+        stand_in = without or prior_effect(bare)[0]
         found = Estimate(stand_in._replace(error=stand_in.sd), 0.0, 1.0)
 
     converged, close_calls = is_settled and goal.shortfall(found) <= 1, None
-    in_doubt = bool(twin.evidence.patients) and _is_near(without, goal, CLOSE_CALL)
+    in_doubt = _is_near(without, goal, CLOSE_CALL)
     for made, effect in ((choices, found.effect), (twins_choices, without)):
         if made and effect:
             doubts = made.doubts(effect)
             close_calls = (close_calls or 0) + doubts.close_calls
-            converged &= doubts.crude_drift <= _MOST_DRIFT * effect.sd
-            in_doubt |= _is_near(effect._replace(error=doubts.drift), goal, 1)
+            converged &= doubts.drift <= _MOST_DRIFT * effect.sd
+            in_doubt |= _is_near(effect._replace(error=doubts.drift), goal, CLOSE_CALL)
     return Update(
         found.effect,
         bool(converged),
@@ -146,16 +148,27 @@ def _belief(
     if posterior.law and scenario.predictor.n <= MAX_SIMULATED_ROWS:
         with suppress(np.linalg.LinAlgError):
             quick = checked_belief(posterior, goal, rng)
-    if quick and goal.shortfall(quick.estimate) <= 1:
-        return quick
     simulator = Simulator.of(scenario, at, predictions, posterior.shown)
-    if len(simulator.at) <= MAX_PREDICTIONS or not quick:
-        with suppress(np.linalg.LinAlgError):
-            slow = simulated_belief(simulator, posterior.evidence, goal, rng)
+    is_matchable = len(simulator.at) <= MAX_PREDICTIONS
+    has_converged = quick and goal.shortfall(quick.estimate) <= 1
+    is_small = posterior.evidence.dimension <= FEW_DIMENSIONS  # so a second opinion is worth having
+    if quick and (not is_matchable or (has_converged and (quick.stands_alone or not is_small))):
+        return quick
+    with suppress(np.linalg.LinAlgError):
+        slow = simulated_belief(simulator, posterior.evidence, goal, rng)
     if not (quick and slow):
         return quick or slow
-    better = min(slow, quick, key=lambda belief: goal.shortfall(belief.estimate))
-    return better._replace(fits=quick.fits + slow.fits)
+    ours, other = quick.estimate.effect, slow.estimate.effect
+    if goal.shortfall(slow.estimate) <= max(1, goal.shortfall(quick.estimate)):
+        # A long tail that the law shows may be one that the fits have not reached.
+        longer = (
+            np.log(np.divide(ours.sd, other.sd)) - _CHANCE * quick.estimate.sd_error - _SAME_SPREAD
+        )
+        estimate = slow.estimate.with_error(0, float(np.fmax(0, longer)))
+        return slow._replace(estimate=estimate, fits=quick.fits + slow.fits)
+    beyond_chance = abs(ours.mean - other.mean) - _CHANCE * np.hypot(ours.error, other.error)
+    estimate = quick.estimate.with_error(float(np.fmax(0, beyond_chance)))
+    return quick._replace(estimate=estimate, fits=quick.fits + slow.fits)
 
 
 def _without_support(
@@ -165,7 +178,7 @@ def _without_support(
     if not twin.evidence.patients:
         if scenario.agent.prior_cate(scenario.rule.doses):
             return None, True
-        return prior_effect(twin.evidence, rng)
+        return prior_effect(twin.evidence)
     if belief := checked_belief(twin, goal, rng):
         return belief.estimate.effect, goal.shortfall(belief.estimate) <= 1
     raise InputError(IMPOSSIBLE)
@@ -182,4 +195,6 @@ def _is_certain(evidence: Evidence, rng: np.random.Generator) -> bool:
 
 
 def _is_near(effect: EffectSummary | None, goal: Goal, errors: float) -> bool:
-    return bool(effect and goal.margin and abs(goal.margin(effect.mean)) < errors * effect.error)
+    if effect is None or goal.margin is None or effect.error <= _ROUNDING * effect.sd:
+        return False
+    return abs(goal.margin(effect.mean)) < errors * effect.error

@@ -49,8 +49,10 @@ class Evidence:
 
     def log_prior(self, scores: Array) -> Array:
         """The cut prior times that likelihood."""
-        prior = np.where(is_allowed(self.mind, scores), -np.vecdot(scores, scores) / 2, -np.inf)
-        return prior + self.log_likelihood(scores)
+        prior = -np.vecdot(scores, scores) / 2
+        if self.mind.graph.is_cut_in(self.mind.uncertain):
+            prior = np.where(is_allowed(self.mind, scores), prior, -np.inf)
+        return np.asarray(prior + self.log_likelihood(scores))
 
     def effect(self, scores: Array) -> Array:
         """The CATE, in the world's `effect_unit`."""

@@ -20,7 +20,8 @@ from twostep.engines.simulation.weights import normalised, resample
 from twostep.resolved import Resolved
 from twostep.worlds.equations.integration import either
 
-_WORN_OUT = 25  # effective draws
+_WORN_OUT, _WORN_OUT_IF_CLEAR = 25, 8  # effective draws
+_CLEAR = 1.5  # sds from the threshold
 _ROUGH = 2 * TOLERANCE  # an error, in sds, beyond which a close decision gets new particles
 _CRUDE = 5 * TOLERANCE  # an agent that decides with larger errors is no longer nearly the right one
 _CHANCE = 2  # errors by which the rough and the checked answer may differ by chance
@@ -31,9 +32,10 @@ _PILOT = 32
 class Doubts(NamedTuple):
     close_calls: int
     drift: float
-    """The sd of what wrong decisions have done to the present patient's effect, to first order."""
-    crude_drift: float
-    """The part that comes from decisions with a large error."""
+    """The sd of what crude decisions may have done to the present patient's effect.
+
+    A fine one that went the other way was a near tie, and leaves as likely a history as the other.
+    """
 
 
 class Choices(NamedTuple):
@@ -54,9 +56,8 @@ class Choices(NamedTuple):
         off = np.sqrt(max((self.rough.mean - checked.mean) ** 2 - chance**2, 0)) / checked.sd
         error = np.hypot(self.error, np.nan_to_num(off))
         distance = np.nan_to_num(np.abs(self.margin) / error, nan=np.inf)
-        parts = scipy.special.ndtr(-distance) * self.shift**2
-        drifts = np.sqrt([parts.sum(), parts[error > _CRUDE].sum()]).tolist()
-        return Doubts(int((distance < CLOSE_CALL).sum()), *drifts)
+        variance = (scipy.special.ndtr(-distance) * self.shift**2)[error > _CRUDE].sum()
+        return Doubts(int((distance < CLOSE_CALL).sum()), float(np.sqrt(variance)))
 
 
 class Block(NamedTuple):
@@ -108,7 +109,10 @@ def choose_doses(
             for prediction in stream[each * patient : each * (patient + 1)]:
                 particles = particles.told(*prediction)
         found = particles.estimate(block.cate[:, column])
-        if found.size < _WORN_OUT:
+        is_clear = (
+            abs(rule.margin(found.effect.mean)) > _CLEAR * found.effect.sd and patient < count
+        )
+        if found.size < (_WORN_OUT_IF_CLEAR if is_clear else _WORN_OUT):
             (particles, block), column = afresh(patient, effort - 1, particles), 0
             found = particles.estimate(block.cate[:, column])
         cate, sd, noise, _ = found.effect

@@ -6,8 +6,8 @@ import numpy as np
 
 from twostep.arrays import Array
 from twostep.engines.simulation.accuracy import Estimate, Goal
-from twostep.engines.simulation.large_sample.posterior import Posterior, modes
-from twostep.engines.simulation.large_sample.ridge import broad_sample, refined, sample
+from twostep.engines.simulation.large_sample.importance import broad_sample, sample
+from twostep.engines.simulation.large_sample.posterior import FEW_DIMENSIONS, Posterior, modes
 from twostep.engines.simulation.peaks import Peak
 from twostep.engines.simulation.weights import normalised, or_impossible
 from twostep.errors import InputError
@@ -19,7 +19,6 @@ IMPOSSIBLE = (
 
 _KNOWN = 1e-3  # the noise's share of the law's variance, below which no prediction adds anything
 _ROUNDING = 1e-8  # of the law's variance
-_MOST_BROAD_DIMENSIONS = 12  # beyond it, the slow search is no better than a poor sample
 
 
 class Particles(NamedTuple):
@@ -28,7 +27,7 @@ class Particles(NamedTuple):
     scores: Array
     log_weight: Array
     model: tuple[Array, Array] | None
-    """The mean and covariance of its linear predictor; None if further predictions say nothing."""
+    """Each one's mean of the linear predictor, and one covariance. None once the model is known."""
     modes: list[Peak]
     flaw: float
     """An error of the whole sample, in sds, that its weights do not show."""
@@ -39,15 +38,16 @@ class Particles(NamedTuple):
     ) -> "Particles":
         exact, found = modes(posterior, rng, earlier)
         pool = sample(exact, found, rng)
-        pool = pool and refined(pool, goal, rng)
-        is_poor = pool is None or goal.shortfall(pool.estimate()) > 1
-        if is_poor and (pool is None or posterior.dimension <= _MOST_BROAD_DIMENSIONS):
-            pool = broad_sample(exact, goal, rng) or pool
-        if pool is None or not (whole := pool.estimate()).size:
+        pool = pool and pool.refined(goal, rng)
+        is_poor = pool is None or goal.shortfall(pool.estimate) > 1
+        if is_poor and (pool is None or posterior.dimension <= FEW_DIMENSIONS):
+            broad = broad_sample(exact, rng)
+            pool = broad.refined(goal, rng) if broad else pool
+        if pool is None or not (whole := pool.estimate).size:
             raise InputError(IMPOSSIBLE)
         flaw = np.divide(whole.effect.error, whole.effect.sd) if goal.shortfall(whole) > 1 else 0
-        draws = pool.joined()
-        model = _expected_model(exact, draws.points)
+        draws = pool.draws
+        model = _expected_model(exact, draws.points, draws.points[draws.log_weight.argmax()])
         return cls(exact.scores(draws.points), draws.log_weight, model, found, float(flaw))
 
     def estimate(self, effect: Array) -> Estimate:
@@ -65,26 +65,30 @@ class Particles(NamedTuple):
         return self.reweighted(log_density)._replace(model=model)
 
 
-def _expected_model(posterior: Posterior, points: Array) -> tuple[Array, Array] | None:
+def _expected_model(
+    posterior: Posterior, points: Array, typical: Array
+) -> tuple[Array, Array] | None:
     law, shown = posterior.law, posterior.shown
     if law is None or shown is None:
         return None
-    if len(shown.sd) == len(law.at):
-        typical = law(posterior.scores(points[:1]))[1][0]
-        if (shown.sd**2 < _KNOWN * np.vecdot(shown.loading @ typical, shown.loading)).all():
-            return None
-    model, (observed, noise) = law(posterior.scores(points)), posterior.observed(points)
+    covariance = law(posterior.scores(typical[None]))[1][0]
+    is_pinned = shown.sd**2 < _KNOWN * np.vecdot(shown.loading @ covariance, shown.loading)
+    if is_pinned.sum() == len(law.at):
+        return None
+    model, (observed, noise) = (
+        (law.means(posterior.scores(points)), covariance),
+        posterior.observed(points),
+    )
     for row, value, variance in zip(shown.loading, observed.T, noise, strict=True):
         model = _conditioned(*model, row, value, variance)[1]
     return model
 
 
 def _conditioned(
-    mean: Array, covariance: Array, row: Array, value: Array | float, noise: float
+    means: Array, covariance: Array, row: Array, value: Array | float, noise: float
 ) -> tuple[Array, tuple[Array, Array]]:
-    """A Kalman step for each particle: the log density of row @ η = value, and η given that."""
-    pull, miss = covariance @ row, value - mean @ row
-    variance = np.abs(pull @ row) * (1 + _ROUNDING) + noise
-    gain = pull / variance[:, None]
-    given = mean + gain * miss[:, None], covariance - gain[:, :, None] * pull[:, None, :]
-    return -(miss**2 / variance + np.log(variance)) / 2, given
+    """A Kalman step: each particle's log density of row @ η = value, and η given that."""
+    pull, miss = covariance @ row, value - means @ row
+    variance = abs(pull @ row) * (1 + _ROUNDING) + noise
+    given = means + np.outer(miss, pull) / variance, covariance - np.outer(pull, pull) / variance
+    return -(miss**2) / (2 * variance), given

@@ -99,13 +99,22 @@ class Graph:
         plain, varying = self._fragile
         with np.errstate(all="ignore"):
             for equation in plain:
-                # An argument that varies between patients is in range here, so any patient serves.
-                given = equation.given(dict.fromkeys(self.equations, 1.0) | dict(known))
+                given = equation.given(known)
                 defined = defined & np.atleast_1d(equation.distribution.allows(given)).all(axis=-1)
         for name, given, _ in self.probe(known, PROBES, self.ancestry(varying)):
             allowed = self.equations[name].distribution.allows(given)
             defined = defined & np.atleast_1d(allowed).all(axis=-1)
         return defined
+
+    def is_cut_in(self, parameters: Iterable[str]) -> bool:
+        """Whether any of these can make an equation undefined."""
+        return not self._risky_parameters.isdisjoint(parameters)
+
+    @cached_property
+    def _risky_parameters(self) -> set[str]:
+        plain, varying = self._fragile
+        of_plain = (name for equation in plain for name in equation.names)
+        return {*of_plain, *self.parameters_of(self.ancestry(varying))}
 
     @property
     def can_be_undefined(self) -> bool:
@@ -129,7 +138,11 @@ class Graph:
             if any(used.name in self.equations for risk in risks for used in names_in(risk)):
                 varying.append(name)
             elif risks:
-                plain.append(equation)
+                # The safe arguments may be long sums, and need not be worked out.
+                kept = (
+                    a if a in risks or isinstance(a, float) else 1.0 for a in equation.arguments
+                )
+                plain.append(Equation(equation.text, equation.distribution, tuple(kept)))
         return plain, varying
 
 

@@ -59,7 +59,7 @@ class Equation:
         given = self.given(values)
         for position, value in enumerate(given):
             low, high = self.distribution.range_of(position)
-            if np.isfinite([low, high]).any():
+            if low > -np.inf or high < np.inf:
                 given[position] = np.clip(value, low, high)
         return given
 

@@ -34,7 +34,7 @@ class Mind(NamedTuple):
 
     def parameters(self, scores: Array) -> dict[str, Any]:
         """Every parameter, as columns (draws, 1), at these prior z-scores (draws, uncertain)."""
-        values = np.moveaxis(self.mean + self.sd * scores, -1, 0)[..., None]
+        values = (self.mean + self.sd * scores).transpose(-1, *range(scores.ndim - 1))[..., None]
         return self.certain | dict(zip(self.uncertain, values, strict=True))
 
 

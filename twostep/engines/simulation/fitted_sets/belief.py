@@ -7,7 +7,7 @@ import numpy as np
 from twostep.arrays import Array
 from twostep.engines.simulation.accuracy import DRAWS_FOR_A_POSTERIOR, Belief, Estimate, Goal
 from twostep.engines.simulation.evidence import Evidence
-from twostep.engines.simulation.fitted_sets.estimate import LEAST_SIZE, estimate, posterior_scores
+from twostep.engines.simulation.fitted_sets.estimate import estimate, posterior_scores
 from twostep.engines.simulation.fitted_sets.rounds import (
     Simulations,
     Survey,
@@ -19,8 +19,8 @@ from twostep.engines.simulation.fitted_sets.simulator import Simulator
 
 BUDGET = 12_000  # fits; each step of effort gives four times as many
 
-_BUDGET_ROWS = 2**23  # a regression gets more fits while they have no more rows than this
-_MOST_BUDGETS = 4
+_BUDGET_ROWS = 2**25  # a regression gets more fits while they have no more rows than this
+_MOST_BUDGETS = 6
 _FIRST_ROUND, _FIRST_PER_DIMENSION = 100, 16
 _SECOND_ROUND, _SECOND_PER_DIMENSION = 300, 30
 _MOST_ROUNDS = 16
@@ -29,6 +29,7 @@ _BANDWIDTH = 1.1  # wider wastes fewer fits, and leaves more bias
 _NARROWING = 0.6
 _SURPLUS = 1.2  # over the fits that seem to be lacking
 _LEAST_GROWTH, _MOST_GROWTH = 0.4, 1.5
+_SETTLED, _HOPELESS = 1 / 4, 3  # budgets: spent, and then still lacking
 _WELL_PLACED = 50  # effective draws. With fewer the batch was misplaced, and the next may be too
 
 
@@ -70,12 +71,12 @@ def _refined(
     for rounds_left in reversed(range(_MOST_ROUNDS + 2 * goal.effort)):
         done, before, bandwidth = state
         fits = len(done.scores)
-        now = survey(done, simulator.noise, before, bandwidth, max(pool_size, 2 * fits), rng)
+        now = survey(done, simulator.noise, before, bandwidth, max(pool_size, fits), rng)
         if now is None:
             break
         found, is_biased = estimate(done, now)
         last, shortfall = (State(done, now, bandwidth), found), goal.shortfall(found)
-        is_hopeless = fits > budget / 4 and found.size < LEAST_SIZE
+        is_hopeless = fits > _SETTLED * budget and shortfall * fits > _HOPELESS * budget
         if shortfall <= 1 or fits > budget / _SURPLUS or is_hopeless or not rounds_left:
             break
         most = _MOST_GROWTH if found.size > _WELL_PLACED else _LEAST_GROWTH

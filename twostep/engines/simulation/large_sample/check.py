@@ -8,18 +8,13 @@ luck is nearly the same at all three, so it cancels, and a few sets suffice.
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # loads scipy.special on first use
 
 from twostep.arrays import Array
 from twostep.engines.interface import EffectSummary
 from twostep.engines.simulation.accuracy import DRAWS_FOR_A_POSTERIOR, Belief, Estimate, Goal
+from twostep.engines.simulation.large_sample.importance import Sample, broad_sample, sample
 from twostep.engines.simulation.large_sample.posterior import Posterior, modes
-from twostep.engines.simulation.large_sample.ridge import (
-    Sample,
-    broad_sample,
-    is_nearest,
-    refined,
-    sample,
-)
 from twostep.engines.simulation.weights import (
     NORMAL_POINTS,
     effective_size,
@@ -28,13 +23,19 @@ from twostep.engines.simulation.weights import (
     resample,
 )
 
-_POOL_SHARE = 0.9  # of the tolerance, for the sampling error under the law
-_FIRST_SETS = 12
-_BATCH_ROWS = 2**15
+_FIRST_ROWS = 2**14
+_LEAST_SETS, _MOST_FIRST_SETS = 12, 96
+_ROWS_PER_DRAW = 64  # of real sets, that cost as much as a draw under the law
+_SURPLUS, _MOST_GROWTH = 1.05, 2.5
+_CLOSE_CALL_WORK, _CLOSE_CALL_DRAWS = 5, 8000  # times what converging took, or else this much
+_BATCH_ROWS = 10_000
 _MOST_SETS = 1024  # each step of effort gives four times as many
 _MOST_ROWS = 2**23
-_MOST_CORRECTION = 0.4  # sds. A law that is further off has not drawn in the right place
-_UNSURE_CORRECTION = 0.1  # the share of a correction that three points are taken to miss
+_MOST_CORRECTION = 0.25  # sds. A law that is further off has not drawn in the right place
+_UNSURE_CORRECTION = 0.25  # the share of a correction that three points are taken to miss
+_CANDIDATES = 128
+_MOST_STAKES = 100
+_SMOOTHING = 0.5  # normal scores either side of a node, over which the sample's quantiles are read
 _MOST_LOG_RATIO = 1.0  # of the marginal likelihoods, for each √prediction
 
 
@@ -50,94 +51,122 @@ class Lines(NamedTuple):
 
 def checked_belief(posterior: Posterior, goal: Goal, rng: np.random.Generator) -> Belief | None:
     """None if the posterior could not be sampled. Without predictions there is nothing to check."""
-    pool = sample(*modes(posterior, rng), rng)
-    pool = pool and refined(pool, goal._replace(share=_POOL_SHARE), rng)
-    if not posterior.law and (pool is None or goal.shortfall(pool.estimate()) > 1):
-        pool = broad_sample(pool.posterior if pool else posterior, goal, rng)
-    if pool is None:
+    posterior, found = modes(posterior, rng)
+    pool = sample(posterior, found, rng)
+    pool = pool and pool.refined(goal, rng)
+    if not posterior.law and (pool is None or goal.shortfall(pool.estimate) > 1):
+        pool = broad_sample(posterior, rng)
+        pool = pool and pool.refined(goal, rng)
+    if pool is None or not pool.estimate.size:
         return None
-    found = corrected = pool.estimate()
-    if not found.size:
-        return None
-    fits = 0
-    if posterior.law:
-        n = posterior.law.scenario.predictor.n
-        budget = min(_MOST_SETS, _MOST_ROWS // n) * 4**goal.effort
-        lines, corrected = None, found.with_error(found.effect.sd)
-        wanted = _FIRST_SETS * 4**goal.effort if goal.shortfall(found) <= 1 else 0
-        while fits < wanted:
-            lines = _more_lines(pool, lines, wanted - fits, n, rng)
-            fits, corrected = len(lines.effect), _corrected(found, lines, len(posterior.law.at))
-            if goal.wanted(corrected) > 1:
-                wanted = _sets_wanted(found, corrected, fits, goal, budget)
+    pool, corrected, sets = _checked(pool, goal, rng)
 
     def draw(count: int) -> Array:
-        draws = refined(pool, Goal(goal.effort, DRAWS_FOR_A_POSTERIOR), rng).joined()
-        mean, sd = found.effect[:2]
+        draws = pool.refined(Goal(goal.effort, DRAWS_FOR_A_POSTERIOR), rng).draws
+        mean, sd = pool.estimate.effect[:2]
         tilt = np.nan_to_num((corrected.effect.mean - mean) / sd * (draws.effect - mean) / sd)
-        chosen = resample(normalised(draws.log_weight + np.clip(tilt, -2, 2)), count, rng)
+        chosen = resample(normalised(draws.log_weight + np.clip(tilt, -1, 1)), count, rng)
         return posterior.scores(draws.points[chosen])
 
-    return Belief(corrected, fits, draw)
+    return Belief(corrected, sets, draw, pool.is_plain)
 
 
-def _sets_wanted(found: Estimate, corrected: Estimate, sets: int, goal: Goal, budget: int) -> int:
-    """No more if the budget would not do, so that the fallback need not wait."""
-    before = goal.shortfall(found)
-    if sets * (goal.shortfall(corrected) - before) > 2 * budget * (1 - before):
-        return sets
-    is_close_call = goal.shortfall(corrected) <= 1
-    if is_close_call and corrected.effect.error < 1.1 * found.effect.error:
-        return sets
-    return min(2 * sets, budget // 8 if is_close_call else budget)
+def _checked(pool: Sample, goal: Goal, rng: np.random.Generator) -> tuple[Sample, Estimate, int]:
+    """More draws or more real sets, whichever lowers the error more cheaply."""
+    law, lines = pool.posterior.law, None
+    if goal.shortfall(pool.estimate) > 1:
+        return pool, pool.estimate.with_error(pool.estimate.effect.sd if law else 0), 0
+    n, sets, allowed = law.scenario.predictor.n if law else 0, 0, np.inf
+    most_sets = min(_MOST_SETS, _MOST_ROWS // max(n, 1)) * 4**goal.effort
+    more_sets = int(np.clip(_FIRST_ROWS // n, _LEAST_SETS, _MOST_FIRST_SETS)) if law else 0
+    while True:
+        if more_sets > 0:
+            lines = _more_lines(pool, lines, more_sets, n, rng)
+            sets = len(lines.effect)
+        found = corrected = pool.estimate
+        if law and lines:
+            corrected = _corrected(found, lines, len(law.at))
+        wanted, of_draws = goal.wanted(corrected), min(goal.wanted(found), goal.wanted(corrected))
+        work = np.array([len(pool.draws.effect), sets * (1 + n / _ROWS_PER_DRAW)])
+        if has_converged := goal.shortfall(corrected) <= 1:
+            allowed = min(
+                allowed, max(_CLOSE_CALL_WORK * work.sum(), _CLOSE_CALL_DRAWS) if law else np.inf
+            )
+        is_hopeless = sets * (goal.shortfall(corrected) - goal.shortfall(found)) > 2 * most_sets
+        if wanted <= 1 or (has_converged and work.sum() > allowed) or is_hopeless:
+            return pool, corrected, sets
+        # The cheapest way to the goal gives each source work in proportion to this.
+        shares = np.sqrt(np.array([of_draws, wanted - of_draws]) * work)
+        growth = np.nan_to_num(shares * shares.sum() / work, nan=0, posinf=_MOST_GROWTH)
+        more_sets = min(
+            int(sets * (np.clip(_SURPLUS * growth[1], 1, _MOST_GROWTH) - 1)), most_sets - sets
+        )
+        if (growth[0] > 1 or more_sets <= 0) and not pool.is_spent(goal):
+            pool = pool.grown(growth[0], rng)
+        elif more_sets <= 0:
+            return pool, corrected, sets
 
 
 def _more_lines(
     pool: Sample, lines: Lines | None, count: int, n: int, rng: np.random.Generator
 ) -> Lines:
-    posterior, size = pool.posterior, int(np.clip(_BATCH_ROWS // n, 1, _FIRST_SETS))
+    posterior, size = pool.posterior, int(np.clip(_BATCH_ROWS // n, 1, _MOST_FIRST_SETS // 2))
     assert posterior.law is not None
     assert posterior.shown is not None
     points, weights = _lines(pool, -(-count // size) * size, rng)
     (observed, noise), loading = posterior.observed(points), posterior.shown.loading
-    observed, noise = observed @ loading, loading.T * noise @ loading
-    scores, first = posterior.scores(points), len(lines.effect) // size if lines else 0
-    ratios = [
-        posterior.law.in_real_sets(scores[i : i + size], observed[i : i + size], noise, batch)
-        for batch, i in enumerate(range(0, len(points), size), first)
-    ]
+    first = len(lines.effect) // size if lines else 0
+    log_ratio = posterior.law.against_real_sets(
+        posterior.scores(points), observed @ loading, loading.T * noise @ loading, first, size
+    )
     effect = posterior.effect(points.reshape(-1, points.shape[-1])).reshape(weights.shape)
-    new = Lines(weights, np.where(weights > 0, effect, 0), np.concatenate(ratios))
+    weights = np.where(np.isfinite(effect), weights, 0)
+    new = Lines(weights, np.where(weights > 0, effect, 0), log_ratio)
     return Lines(*map(np.concatenate, zip(lines, new, strict=True))) if lines else new
 
 
 def _lines(pool: Sample, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
     """Points (lines, 3, dimension), with weights that make them a sample of the posterior."""
-    posterior, draws, (mean, sd, *_) = pool.posterior, pool.joined(), pool.estimate().effect
-    weights, strata = normalised(draws.log_weight), pool.strata
-    # A minor mode far from the mean needs more lines than its mass would give it.
-    away = np.bincount(strata, weights * np.nan_to_num((draws.effect - mean) / sd))
-    stakes = 1 + np.nan_to_num(away / np.bincount(strata, weights)) ** 2
-    chosen = resample(weights * stakes[strata], count, rng)
-    nodes, shares = np.transpose(NORMAL_POINTS)
-    centres = np.array([proposal.chart.peak.point for proposal in pool.proposals])
-    points = np.zeros((count, len(nodes), posterior.dimension))
-    line_weights = np.zeros((count, len(nodes)))
-    for index in np.unique(strata[chosen]):
-        proposal, own = pool.proposals[index], strata[chosen] == index
+    posterior, draws, (mean, sd, *_) = pool.posterior, pool.draws, pool.estimate.effect
+    weights, shape = normalised(draws.log_weight), (len(NORMAL_POINTS), posterior.dimension)
+    drawn = resample(weights, max(_CANDIDATES, 2 * count), rng)
+    steps, straight = np.zeros((2, len(drawn), *shape))
+    widths, owners = np.zeros(steps.shape[:2]), pool.owners[drawn]
+    for index in np.unique(owners):
+        chart, proposal, own = (
+            pool.strata[index].chart,
+            pool.strata[index].proposals[-1],
+            owners == index,
+        )
         position = draws.coordinates @ proposal.gradient / (proposal.line @ proposal.gradient)
-        within = weights * (strata == index) / weights[strata == index].sum()
-        middle = within @ position
-        wanted = middle + np.sqrt(within @ (position - middle) ** 2) * nodes
-        steps = (wanted - position[chosen[own], None])[..., None] * proposal.line
-        flat = (draws.coordinates[chosen[own], None] + steps).reshape(-1, posterior.dimension)
-        flat = proposal.chart.points(posterior, flat)
-        counts = is_nearest(proposal.chart, centres, flat) & np.isfinite(posterior.effect(flat))
-        height = np.where(counts, posterior.survey(flat)[0], -np.inf).reshape(-1, len(nodes))
-        logs = height + nodes**2 / 2 + np.log(shares)
-        points[own] = flat.reshape(-1, len(nodes), posterior.dimension)
-        line_weights[own] = [normalised(line) / stakes[index] for line in logs]
-    return points, line_weights / line_weights.sum() * count
+        within = (pool.owners == index) & (weights > 0)
+        wanted, widths[own] = _nodes(position[within], weights[within])
+        steps[own] = (wanted - position[drawn[own], None])[..., None] * proposal.line
+        straight[own] = draws.points[drawn[own], None] + steps[own] @ chart.axes.T
+    # A line far from the mean needs more sets than its mass would give it.
+    gaps = (posterior.effect(straight.reshape(-1, shape[1])).reshape(widths.shape) - mean) / sd
+    stakes = (
+        1 + np.nan_to_num(gaps**2, posinf=0).clip(0, _MOST_STAKES) @ np.transpose(NORMAL_POINTS)[1]
+    )
+    chosen = resample(stakes, count, rng)
+
+    points, line_weights = straight[chosen], np.zeros((count, shape[0]))
+    for index in np.unique(owners[chosen]):
+        chart, own = pool.strata[index].chart, owners[chosen] == index
+        coordinates = draws.coordinates[drawn[chosen[own]], None] + steps[chosen[own]]
+        flat = chart.points(coordinates.reshape(-1, shape[1]))
+        height = np.where(chart.holds(flat), posterior.survey(flat)[0], -np.inf)
+        logs = height.reshape(-1, shape[0]) + np.log(widths[chosen[own]])
+        points[own], line_weights[own] = flat.reshape(-1, *shape), list(map(normalised, logs))
+    return points, line_weights * (stakes.mean() / stakes[chosen, None])
+
+
+def _nodes(position: Array, weights: Array) -> tuple[Array, Array]:
+    """Gauss–Hermite nodes in the normal scores of this sample, and the width that each covers."""
+    scores, shares = np.transpose(NORMAL_POINTS)
+    levels = scipy.special.ndtr(scores + _SMOOTHING * np.array([[-1], [0], [1]]))
+    below, at, above = np.quantile(position, levels, weights=weights, method="inverted_cdf")
+    return (below + at + above) / 3, shares * np.exp(scores**2 / 2) * (above - below + 1e-9)
 
 
 def _corrected(found: Estimate, lines: Lines, predictions: int) -> Estimate:
@@ -165,11 +194,11 @@ def _corrected(found: Estimate, lines: Lines, predictions: int) -> Estimate:
     # Few sets tell their own scatter poorly.
     caution = 1 + 3 / max(effective_size(real.sum(axis=-1)) - 1, 1e-3)
     of_mean, of_sd = caution * np.linalg.norm(influence, axis=-1)
-    if not max(abs(shift), abs(growth)) < _MOST_CORRECTION:
+    if not max(abs(shift) - 2 * of_mean, abs(growth) / 2 - 2 * of_sd) < _MOST_CORRECTION:
         return found.with_error(sd * np.hypot(of_mean, _UNSURE_CORRECTION), 1.0)
     unknown = (lines.weights * ~known).sum() / lines.weights.sum()
     p_negative = np.clip(p_negative + more_below, 0, 1)
-    numbers = (mean + sd * shift, sd * np.sqrt(1 + growth), error, p_negative)
+    numbers = (mean + sd * shift, sd * np.exp(growth / 2), error, p_negative)
     effect = EffectSummary(*map(float, numbers))
     of_mean = np.linalg.norm([of_mean, _UNSURE_CORRECTION * shift, unknown])
     return found._replace(effect=effect).with_error(sd * of_mean, of_sd)

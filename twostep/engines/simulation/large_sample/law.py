@@ -21,7 +21,7 @@ from twostep.worlds.equations.priors import Mind
 _LEAST_POPULATION = 256
 _PATIENTS_PER_FEATURE = 32
 _LARGE_POPULATION = 16  # times the small one
-_CHUNK = 2**15  # parameter sets times rows, whose arrays then stay in the processor's cache
+_CHUNK = 2**16  # parameter sets times rows, whose arrays then stay in the processor's cache
 _LEAST_CHUNK_SETS = 16
 
 
@@ -35,11 +35,15 @@ class LargeSampleLaw:
     shift: Array | float = 0.0
     stretch: Array | None = None
 
-    def __call__(self, scores: Array) -> tuple[Array, Array]:
+    def __call__(self, scores: Array, loading: Array | None = None) -> tuple[Array, Array]:
+        """The means and covariances of the linear predictor, or of `loading` times it."""
         mean, covariance = self._in_population(scores, self._population)
-        if self.stretch is not None:
-            covariance = self.stretch @ covariance @ self.stretch.T
-        return mean + self.shift, covariance
+        count = len(self.at)
+        loading = np.eye(count) if loading is None else loading
+        both = loading if self.stretch is None else loading @ self.stretch
+        half = (covariance.reshape(-1, count) @ both.T).reshape(len(scores), count, -1)
+        covariance = (half.mT.reshape(-1, count) @ both.T).reshape(len(scores), len(both), -1)
+        return (mean + self.shift) @ loading.T, covariance
 
     def means(self, scores: Array) -> Array:
         """The same without the covariances, which take most of the work."""
@@ -59,25 +63,28 @@ class LargeSampleLaw:
         is_defined = np.isfinite(stretch.sum() + better.sum())
         return replace(self, shift=(better - mean)[0], stretch=stretch) if is_defined else self
 
-    def in_real_sets(self, scores: Array, observed: Array, noise: Array, batch: int) -> Array:
+    def against_real_sets(
+        self, scores: Array, observed: Array, noise: Array, first_batch: int, batch_size: int
+    ) -> Array:
         """The log of a real training set's likelihood over the law's; NaN if it has none.
 
         `scores` is shaped (sets, points, dimension): each set serves several points. `observed`
         has the same first axes, and `noise` is its covariance.
         """
-        scenario, sets = self.scenario, scores.shape[:2]
         mean, covariance = self(scores.reshape(-1, scores.shape[-1]))
         mean, covariance = mean.reshape(observed.shape), covariance.reshape(*observed.shape, -1)
         likeliest = mean + total(covariance, solved(jittered(covariance + noise), observed - mean))
-        recipe = Recipe.of(scenario, self.mind)
-        rows = recipe.training_sets(batch, sets[0], scenario.predictor.n)
-        features, outcomes, _ = recipe.training(rows, self.mind.parameters(scores), sets)
-        try:
-            holds, law = self._estimator.law(features, outcomes, self.at, likeliest)
-        except np.linalg.LinAlgError:
-            return np.full(sets, np.nan)
-        real = log_gaussian(law.mean - observed, law.covariance + noise) + law.log_factor
-        return np.where(holds, real - log_gaussian(mean - observed, covariance + noise), np.nan)
+        recipe, real = Recipe.of(self.scenario, self.mind), np.full(scores.shape[:2], np.nan)
+        for batch, start in enumerate(range(0, len(scores), batch_size), first_batch):
+            part = slice(start, start + batch_size)
+            rows = recipe.training_sets(batch, batch_size, self.scenario.predictor.n)
+            parameters = self.mind.parameters(scores[part])
+            features, outcomes, _ = recipe.training(rows, parameters, real[part].shape)
+            with suppress(np.linalg.LinAlgError):
+                holds, law = self._estimator.law(features, outcomes, self.at, likeliest[part])
+                fit = log_gaussian(law.mean - observed[part], law.covariance + noise)
+                real[part] = np.where(holds, fit + law.log_factor, np.nan)
+        return np.asarray(real - log_gaussian(mean - observed, covariance + noise))
 
     @property
     def _estimator(self) -> Regression:

@@ -12,12 +12,14 @@ from twostep.engines.simulation.peaks import Landscape, Peak, nudge_at, peaks
 from twostep.engines.simulation.predictions import Shown
 from twostep.engines.simulation.weights import or_impossible, whitened
 
+FEW_DIMENSIONS = 12  # in which a thorough search is both cheap and reliable
+
 _SEARCH_POINTS = 160  # for each step of the search: starts times dimensions
 _LEAST_STARTS, _MOST_STARTS = 4, 24
 _CANDIDATES = 256
 _START_WIDTH = 2  # prior sds
 _PILOT = 32
-_FEW_DIMENSIONS = 12  # in which every search may as well look far
+_FEW_PREDICTIONS = 2  # with more, their covariance takes most of the search's time
 _NO_SURPRISE = 3  # sds. The first starts reach about as far
 _FAR_AXES = 3
 
@@ -33,6 +35,8 @@ class Posterior:
     evidence: Evidence
     shown: Shown | None = None
     law: LargeSampleLaw | None = None
+    whitener: Array | None = None
+    """If given, the misses keep these units, and the law's covariance is never worked out."""
 
     @cached_property
     def dimension(self) -> int:
@@ -60,12 +64,32 @@ class Posterior:
             return or_impossible(height), points[:, :0]
         if errors.size:
             height = height + self.shown.distortion(errors) - np.vecdot(errors, errors) / 2
-        (mean, covariance), (observed, noise) = self.law(scores), self.observed(points)
-        loading = self.shown.loading
-        miss, log_width = whitened(
-            mean @ loading.T - observed, loading @ covariance @ loading.T + np.diag(noise)
-        )
+        miss, log_width = self.misses(points)
         return or_impossible(height - np.vecdot(miss, miss) / 2 - log_width), miss
+
+    def misses(self, points: Array) -> tuple[Array, Array | float]:
+        """Whitened, with half the log determinant of their covariance."""
+        assert self.law is not None
+        assert self.shown is not None
+        scores, loading, (observed, noise) = (
+            self.scores(points),
+            self.shown.loading,
+            self.observed(points),
+        )
+        if self.whitener is not None:
+            return (self.law.means(scores) @ loading.T - observed) @ self.whitener.T, 0.0
+        mean, covariance = self.law(scores, loading)
+        return whitened(mean - observed, covariance + np.diag(noise))
+
+    def frozen_at(self, point: Array) -> "Posterior":
+        """A quicker likeness, in which the predictions scatter everywhere as they do here."""
+        if self.law is None or self.shown is None:
+            return self
+        covariance = self.law(self.scores(point[None]), self.shown.loading)[1]
+        covariance = covariance + np.diag(self.observed(point)[1])
+        identity = np.eye(covariance.shape[-1])
+        whitener = whitened(identity, covariance.repeat(len(identity), axis=0))[0].T
+        return replace(self, whitener=whitener) if np.isfinite(whitener).all() else self
 
     def observed(self, points: Array) -> tuple[Array, Array]:
         """What the law must give at each point, and the variances of the noise that is left."""
@@ -88,13 +112,21 @@ def modes(
 
     The search starts far and wide, or from the modes of a posterior that was much the same.
     """
+    is_small = posterior.dimension <= FEW_DIMENSIONS
+
+    def near(point: Array) -> Posterior:
+        is_costly = not is_small and posterior.shown and len(posterior.shown.sd) > _FEW_PREDICTIONS
+        return posterior.frozen_at(point) if is_costly else posterior
+
     is_warm = earlier and len(earlier[0].point) == posterior.dimension
     if earlier and is_warm:
-        found = peaks(posterior.landscape, *_from(earlier))
+        found = peaks(near(earlier[0].point).landscape, *_from(earlier)) if is_small else earlier
     else:
-        found = peaks(posterior.landscape, _starts(posterior, rng))
-    if found and (not is_warm or posterior.dimension <= _FEW_DIMENSIONS):
-        found = peaks(posterior.landscape, _far_starts(posterior, found[0]), known=found)
+        found = peaks(near(np.zeros(posterior.dimension)).landscape, _starts(posterior, rng))
+    if found and (is_small or not is_warm):
+        wide = near(found[0].point)
+        found = [peak._replace(height=wide.survey(peak.point[None])[0][0]) for peak in found]
+        found = peaks(wide.landscape, _far_starts(wide, found[0]), known=found)
     if not found:
         return posterior, found
     top, law = found[0], posterior.law
