@@ -261,6 +261,21 @@ def test_a_parameter_is_told_as_what_it_does(name, value, subject, label, truth)
     assert (words.labels, words.truth) == ([label], truth)
 
 
+def test_a_parameter_of_the_agents_own_is_told_beside_the_truth():
+    own = {"agent.equations.arm": "bernoulli(mine)", "agent.mine": {"mean": 0.5, "sd": 0.1}}
+    plan = audit_plan(CLINIC, own, [2], 0, exhaustive=True)
+    sheet = brief(dictated(plan, lambda panel, *_: MISLED if panel == "mine" else "best"))
+    assert sheet.facts == ["The share of past patients treated is 31%."]
+    assert any("under one option was not tried" in line for line in sheet.basis)
+
+
+def test_the_default_need_not_be_no_treatment():
+    plan = audit_plan(CLINIC, {"decision": {"doses": [1, 0], "threshold": -4}}, [8], 0, True)
+    sheet = brief(dictated(plan, lambda panel, *_: (0, 1) if panel == "base" else "best"))
+    assert "right unless it lowers that by more than 4 kg" in sheet.question
+    assert sheet.facts == ["The average weight gain with diet = <b>rich</b> is 5 kg."]
+
+
 def test_a_risk_is_told_per_hundred():
     plan = audit_plan(WARD | {"patients": 3, "decision.threshold": 0.05}, (), [5], 0)
     sheet = brief(dictated(plan, lambda *_: "best"))

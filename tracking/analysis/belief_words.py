@@ -20,7 +20,7 @@ class BeliefWords(NamedTuple):
     labels: list[str]
     """For each of the values asked about."""
     truth: str
-    """Empty for a parameter that the world lacks."""
+    """Empty for what the world lacks."""
     slope: tuple[str, str] | None = None
     """For a difference that one covariate makes: the quantity, and that covariate."""
     contrast: str = ""
@@ -56,9 +56,9 @@ def belief_words(results: Results, belief: Belief, values: Sequence[Value]) -> B
         return BeliefWords(subject, texts[: len(values)], "".join(texts[len(values) :]))
 
     sizes: list[Value] = [meaning.value(agent.graph, means, own) for own in _floats(values)]
-    in_world = meaning.variable in world.equations
-    graph, parameters = (world.graph, world.truth) if in_world else (agent.graph, means)
-    sizes += [meaning.value(graph, parameters, own) for own in _floats(truths)]
+    if {meaning.variable, *(each.cause for each in meaning.contrasts)} <= world.equations.keys():
+        # The quantity has a true value even where the parameter is the agent's own.
+        sizes.append(meaning.value(world.graph, world.truth, world.truth.get(belief.name, 0)))
     texts = _told_apart(sizes, lambda size, digits: _size(results, meaning, size, digits), 2)
     believed, truth = texts[: len(values)], "".join(texts[len(values) :])
     words = BeliefWords(_subject(results, meaning), believed, truth)
@@ -110,10 +110,12 @@ def change_words(results: Results, change: float, *, signed: bool = False) -> st
 def _subject(results: Results, meaning: Meaning) -> str:
     world, labels = results.base.world, results.plan.labels
     words = _quantity(results, meaning)
+    first, second = results.base.rule.doses
     if not meaning.contrasts and meaning.variable == world.outcome:
-        return f"{words} without treatment"
+        given = f"with {labels.setting(world.treatment, first)}" if first else "without treatment"
+        return f"{words} {given}"
     for contrast in meaning.contrasts:
-        if contrast == Contrast(world.treatment, *results.base.rule.doses):
+        if contrast == Contrast(world.treatment, 0, second):
             words = f"effect of treatment on the {words}"
         else:
             cause, low, high = contrast

@@ -105,15 +105,18 @@ def _question(audit: Audit) -> str:
     results = audit.results
     world, rule, labels = results.base.world, results.base.rule, results.plan.labels
     first, second = rule.doses
-    price = f" by at least {change_words(results, rule.threshold)}" if rule.threshold else ""
+    good, bad = ("raises", "lowers")[:: rule.sign]
+    price = change_words(results, abs(rule.threshold))
+    when = f"if it {good} that" + f" by at least {price}" * (rule.threshold > 0)
+    when = f"unless it {bad} that by more than {price}" if rule.threshold < 0 else when
     return (
         f"A model predicts each patient's {outcome_words(results)} for a user who chooses whether "
         f"to treat: {labels.setting(world.treatment, second)}, rather than "
-        f"{labels.value(world.treatment, first)}. Treating is right if it "
-        f"{'raises' if rule.sign > 0 else 'lowers'} that{price}. Net benefit is the gain beyond "
-        "this threshold, and harm is a loss of it. A user whom a prediction surprises may put "
-        "that down to the treatment, and change course. So this audit simulated users who are "
-        "mistaken about one thing at a time, with the model and without."
+        f"{labels.value(world.treatment, first)}. Treating is right {when}. Net benefit is the "
+        f"gain{' beyond this threshold' * bool(rule.threshold)}, and harm is a loss of it. "
+        "A user whom a prediction surprises may put that down to the treatment, and change course. "
+        "So this audit simulated users who are mistaken about one thing at a time, with the model "
+        "and without."
     )
 
 

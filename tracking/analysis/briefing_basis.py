@@ -150,6 +150,8 @@ def _coverage(audit: Audit) -> str:
     if untried := [each for each in results.base.account.beliefs() if each not in audited]:
         names = (f"the {belief_words(results, each, []).subject}" for each in untried)
         sentences.append(f"Errors in {listing(names, _MOST_NAMES)} were not tried.")
+    if not audit.named and not results.base.predictor.treatment_aware:
+        sentences.append("Taking the prediction for the outcome under one option was not tried.")
     if 0 < audit.in_doubt <= _MANY_IN_DOUBT * results.status.done:
         sentences.append(_doubt(audit))
     return " ".join(sentences)
