@@ -20,6 +20,7 @@ for _variable in ("RAY_ADDRESS", "MLFLOW_TRACKING_URI", "PYTHONDONTWRITEBYTECODE
 from benchmarks import (  # noqa: E402
     audits,
     engines,
+    fitted_patients,
     obvious_way,
     simulation,
     small_studies,
@@ -33,6 +34,8 @@ PARTS: dict[str, Callable[[Path], Iterator[Row]]] = {
     "engines": lambda _: engines.against_the_recipe(),
     "growth": lambda _: engines.growth(),
     "simulation": lambda _: simulation.against_its_targets(),
+    "law": fitted_patients.against_the_release,
+    "history": fitted_patients.with_a_history,
     "nuts": lambda folder: whole_sweeps.paper_sweep("nuts", folder),
     "exact": lambda folder: whole_sweeps.paper_sweep("exact", folder),
     "cpus": whole_sweeps.cpus_per_task,

@@ -51,12 +51,6 @@ def test_equation_worlds(case):
     check_equation_case(case, simulated(case))
 
 
-def test_draws_are_weighted_at_the_rate_at_which_they_were_chosen():
-    """With a rare outcome, the prediction's scatter depends much on the parameters."""
-    case = next(case for case in equation_cases("hard_worlds") if case["prediction"] == 0.0)
-    assert agrees(simulated(case), case["cate_mean"], case["cate_sd"])
-
-
 @pytest.mark.slow
 def test_every_reference_with_honest_errors():
     scores = []

@@ -2,6 +2,10 @@ import csv
 import json
 from pathlib import Path
 
+import yaml
+
+from twostep import Scenario
+
 FOLDER = Path(__file__).parents[1] / "reference"
 X, PREDICTION = 80, 15.784615
 
@@ -22,3 +26,8 @@ def grid_cases():
 def equation_cases(file="equation_worlds"):
     lines = (FOLDER / f"{file}.jsonl").read_text().splitlines()
     return [case | {"set": case["spec"]} for case in map(json.loads, lines)]
+
+
+def nhefs(outcome, changes=None):
+    spec = yaml.safe_load((FOLDER / f"nhefs_{outcome}.yaml").read_text())
+    return Scenario().with_values(spec).with_values(changes or {})
