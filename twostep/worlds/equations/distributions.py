@@ -13,6 +13,7 @@ Shape = tuple[int, ...]
 
 ANY, POSITIVE, _NOT_NEGATIVE = (-np.inf, np.inf), (1e-300, np.inf), (0.0, np.inf)
 
+_SMALL_RATE, _LARGEST_SMALL_COUNT = 40, 120
 _SCORES, _SHARES = np.polynomial.hermite_e.hermegauss(9)
 _QUADRATURE = list(zip(_SCORES, _SHARES / _SHARES.sum(), strict=True))
 
@@ -236,6 +237,15 @@ class Poisson(Distribution):
         # SciPy's own quantile is a hundred times slower than mending this Cornish–Fisher guess.
         rate, score = given[0], np.clip(score, -7, 7)
         rank = scipy.special.ndtr(score)
+        if np.max(rate) < _SMALL_RATE:  # then it is quicker still to add up the chances
+            below = chance = np.exp(-rate)
+            total = np.zeros(np.broadcast_shapes(np.shape(rate), np.shape(rank)))
+            for value in range(1, _LARGEST_SMALL_COUNT):
+                if not (beyond := below < rank).any():
+                    break
+                total, chance = total + beyond, chance * rate / value
+                below = below + chance
+            return total
         count = np.maximum(0, np.floor(rate + np.sqrt(rate) * score + (score**2 + 2) / 6))
         for _ in range(12):
             too_low = scipy.special.pdtr(count, rate) < rank

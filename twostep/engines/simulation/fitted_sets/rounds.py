@@ -43,6 +43,7 @@ _BLUR = 0.3  # of how far the surrogate's ridge bends, times the bandwidth
 _ODD_BANDWIDTH = 0.3  # the widest, where the simulations do not scatter as the surrogate does
 _BLIND_SHARE = 0.15  # of a batch, placed without the surrogate's advice
 _ATOM_SHARE, _LEAST_REPEATS = 0.02, 3  # a prediction that so many of the fits give is an atom
+_FEW_FITTED = 0.002
 _HIT = 3  # sds of the noise
 
 Rate = Callable[[Array, Array], Array]
@@ -66,11 +67,16 @@ class Simulations(NamedTuple):
         return np.array([rate(scores, known) for rate in self.rates])
 
     @property
+    def is_fitted(self) -> NDArray[np.bool_]:
+        """Which sets gave a prediction, and not a law."""
+        return np.asarray(~self.law.covariance.any(axis=(1, 2)))
+
+    @property
     def atoms(self) -> NDArray[np.bool_]:
         means = self.law.mean
         _, group, counts = np.unique(means, axis=0, return_inverse=True, return_counts=True)
         is_common = counts[group.ravel()] >= max(_LEAST_REPEATS, _ATOM_SHARE * len(means))
-        return np.asarray(is_common & ~self.law.covariance.any(axis=(1, 2)))
+        return np.asarray(is_common & self.is_fitted)
 
 
 class Pool(NamedTuple):
@@ -164,8 +170,12 @@ def survey(
 
     bandwidth = bandwidth if surrogate.is_normal else min(bandwidth, _ODD_BANDWIDTH)
     scale = np.exp(weights @ np.log(surrogate.scale(pool.scores).ravel()))
-    wanted = bandwidth**2 * surrogate.scatter + blur.covariance
-    kernel = Kernel.topping_up(wanted, surrogate.within + noise / scale, blur.slope)
+    scatter, own = surrogate.scatter, surrogate.within
+    if np.average(done.is_fitted, weights=relevance) > _FEW_FITTED:
+        scatter, own = scatter + own, 0 * own  # these get no help from the others' laws
+    kernel = Kernel.topping_up(
+        bandwidth**2 * scatter + blur.covariance, own + noise / scale, blur.slope
+    )
     if (done.atoms & (done.law.mean**2 < _HIT**2 * noise.diagonal()).all(axis=1)).any():
         kernel = kernel.narrowed(0)
     typical = pool.scores[resample(weights, _PILOT, rng)]
