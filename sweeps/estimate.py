@@ -29,6 +29,7 @@ DAY = 86_400
 
 _MOST_CELLS = 500  # that are looked at; they stand for the rest
 _MOST_TIMED_CELLS, _TIMED_PATIENTS = 12, 3
+_CROWDED = 1.3  # seconds on the clock for one of CPU
 _WORKER_BYTES = 600e6
 # Seconds on the machine of docs/performance.md.
 _START_SECONDS, _PANEL_SECONDS, _DRIVER_SECONDS_A_TASK = 6.0, 1.0, 0.004
@@ -37,15 +38,17 @@ _YARDSTICK_SECONDS = 0.0100
 
 class Estimate(NamedTuple):
     seconds: float
-    """With start-up and the report, if nothing else uses the machine."""
+    """With start-up and the report."""
     cpus: int
     basis: str
     """`task` is good to a factor of two, `fit` is rough, and `cut` is a lower limit."""
+    is_crowded: bool
     warnings: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         about = {"task": "about", "fit": "very roughly", "cut": "more than"}[self.basis]
-        return f"{about} {duration_words(self.seconds)} on this machine's {self.cpus} CPU(s)"
+        where = f"this machine's {self.cpus} CPU(s){', as busy as they are now' * self.is_crowded}"
+        return f"{about} {duration_words(self.seconds)} on {where}"
 
 
 @dataclass
@@ -63,7 +66,9 @@ class _Work:
 
 def estimate(plan: Plan, left: Mapping[Task, int], options: RunOptions, budget: float) -> Estimate:
     """`left` has a task of each cell, with their number. Timing gets `budget` seconds."""
-    book, cpus, slowness = TaskBook(plan), cpu_count(), _slowness()
+    book, cpus, (slowness, crowding) = TaskBook(plan), cpu_count(), _pace(20 if budget else 3)
+    # Without a budget a sweep is starting, and its own Ray is what crowds the machine.
+    crowding = crowding if budget and crowding > _CROWDED else 1.0
     cells = []
     for task, count in islice(left.items(), _MOST_CELLS):
         scenario = book.scenario(task.cell).resolved
@@ -86,7 +91,7 @@ def estimate(plan: Plan, left: Mapping[Task, int], options: RunOptions, budget: 
     fixed = slowness * (_START_SECONDS + warm_up + _PANEL_SECONDS * len(plan.panels))
     bases = {work.basis for work in cells}
     basis = next((basis for basis in ("cut", "fit") if basis in bases), "task")
-    found = Estimate(fixed + max(longest, busy / cpus), cpus, basis)
+    found = Estimate(crowding * (fixed + max(longest, busy / cpus)), cpus, basis, crowding > 1)
     return found._replace(warnings=tuple(_warnings(found, cells, plan, options)))
 
 
@@ -102,7 +107,7 @@ def _correct_guesses(cells: list[_Work], book: TaskBook, budget: float, cpus: in
         scenario = book.scenario(work.task.cell).resolved
         model, history = scenario.predictor, scenario.history
         if budget or not model.is_built_in:
-            learning = history.patients and (history.outcomes, round(math.log10(history.patients)))
+            learning = bool(history.patients and history.outcomes)
             kinds[repr((model.estimator, round(math.log2(model.n)), learning))].append(work)
     if not kinds:
         return
@@ -171,15 +176,15 @@ def _warnings(
         yield f"A trial of a task{where(failed)} failed. {failed.error:.400}"
 
 
-def _slowness() -> float:
-    """This machine against that of the stated costs, on the small arrays that engines work with."""
-    matrix, times = np.eye(8) + 0.1, []
-    for _ in range(5):
+def _pace(rounds: int) -> tuple[float, float]:
+    """CPU time over that of the stated costs' machine, and clock time over CPU time."""
+    matrix, times, began = np.eye(8) + 0.1, [], time.perf_counter()
+    for _ in range(rounds):
         started = time.thread_time()
-        for _ in range(1000):
+        for _ in range(1000):  # small arrays, as engines have
             np.exp(np.linalg.solve(matrix, matrix)).sum()
         times.append(time.thread_time() - started)
-    return min(times) / _YARDSTICK_SECONDS
+    return min(times) / _YARDSTICK_SECONDS, (time.perf_counter() - began) / sum(times)
 
 
 def _memory() -> float:

@@ -26,7 +26,7 @@ class Preview(Status):
     """A spec's status in the store, and what running the rest would take."""
 
     estimated_seconds: float
-    """On this machine, if nothing else uses it, with start-up and the report."""
+    """On this machine, as busy as it is now, with start-up and the report."""
     estimate: str
     """The same in words, which say if it is only rough or a lower limit."""
     warnings: tuple[str, ...]

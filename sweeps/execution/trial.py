@@ -55,8 +55,6 @@ def time_tasks(cells: list[dict[str, Any]], budget: float, memory: float) -> lis
 def _timings(
     cells: list[dict[str, Any]], budget: float, memory: float, cut_off: float
 ) -> Iterator[Timing]:
-    if budget:
-        warm_up(cells[0]["requests"][0]["warm_up"])
     scenarios = [accepted_scenario(cell["requests"][0]["values"]) for cell in cells]
     with suppress(AttributeError, ValueError, OSError):  # only Linux has such a limit
         limit = int(psutil.Process().memory_info().vms + memory)
@@ -65,6 +63,9 @@ def _timings(
     for cell, scenario in zip(cells, scenarios, strict=True):
         number, expected = cell["cell"], cell["expected"]
         try:
+            if budget and cell is cells[0]:
+                warm_up(cell["requests"][0]["warm_up"])
+                end = time.monotonic() + budget
             if cell["is_new_kind"] and not scenario.resolved.predictor.is_built_in:
                 if (time_left := cut_off - time.time()) < _GRACE_SECONDS / 3:
                     return

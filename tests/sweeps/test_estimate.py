@@ -19,7 +19,7 @@ pytestmark = pytest.mark.usefixtures("folder")
 
 @pytest.fixture
 def steady(monkeypatch):
-    monkeypatch.setattr(estimate, "_slowness", lambda: 1.0)
+    monkeypatch.setattr(estimate, "_pace", lambda _: (1.0, 1.0))
     monkeypatch.setattr(estimate, "cpu_count", lambda: 2)
 
 

@@ -43,8 +43,8 @@ def of_full_plate(scenario: Resolved) -> Cost:
 def of_simulation(scenario: Resolved) -> Cost:
     """With least squares or logistic regression. Any other predictor needs a fit to be timed."""
     history = scenario.history
-    learning = 1 + (history.patients / 10 if history.outcomes else min(history.patients, 1))
-    return Cost(0.15 * learning, is_guess=True)
+    learning = 2 + history.patients**0.5 / 2 if history.outcomes else 1.4
+    return Cost(0.1 * (learning if history.patients else 1), is_guess=True)
 
 
 def _steps(scenario: Resolved) -> int:
