@@ -34,6 +34,7 @@ nav:
   - docs/tutorial.md
   - docs/spec.md
   - docs/equations.md
+  - docs/history.md
   - docs/fit.md
   - docs/audit.md
   - docs/commands.md

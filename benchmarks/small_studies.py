@@ -22,7 +22,7 @@ def quickstart(folder: Path) -> Iterator[Row]:
 
 
 def estimates(folder: Path) -> Iterator[Row]:
-    for preset in ("quickstart", "ward", "trees"):
+    for preset in ("quickstart", "ward", "trees", "experience", "exposure"):
         here = Path(mkdtemp(dir=folder))
         expected = sweeps.dry_run(preset, tracking_uri=f"sqlite:///{here}/mlflow.db")
         ratio = watch("run", preset, cwd=here).cost.wall / expected.estimated_seconds

@@ -5,6 +5,7 @@ import pytest
 import yaml
 
 import sweeps
+import twostep
 from sweeps.spec.schema import spec_schema
 from tests.support.identity import SPECS
 from tracking.analysis.table import tabulate
@@ -74,3 +75,18 @@ def test_a_history_that_cannot_be_served_is_refused_in_one_message(values, messa
 def test_boundary_skips_a_panel_with_a_history():
     panels = {"h": {"history.patients": [0, 5]}, "effect": {"agent.effect.mean": [0.4, 0.6]}}
     assert list(sweeps.boundary({"panels": panels}, x=80)) == ["effect"]
+
+
+@pytest.mark.parametrize(
+    ("preset", "panel", "losses"),
+    [
+        ("exposure", "daily_use", {(0, False): 0, (10, False): 4}),
+        ("experience", "mu_x", {(0, False): 10, (10, False): 10, (1, True): 0}),
+    ],
+)
+def test_the_presets_show_what_the_manual_says(preset, panel, losses):
+    plan = sweeps.plan(preset)
+    (cells,) = (each.cells for each in plan.panels if each.name == panel)
+    at = {(c.values["history.patients"], c.values["history.outcomes"]): c for c in cells}
+    found = {key: -twostep.simulate(plan.scenario(at[key])).support_effect for key in losses}
+    assert found == pytest.approx(losses)

@@ -26,9 +26,11 @@ def test_the_tutorial(folder):
         subprocess.run(command, shell=True, env=environment, check=True)
     text = (ROOT / "docs/tutorial.md").read_text("utf-8")
     made = re.findall(r"`([\w/.-]+\.(?:html|png|yaml))`", text)
-    assert len(made) == 5
+    assert len(made) == 6
     assert all((folder / name).exists() for name in made)
     assert list(tracking.summary("clinic")["verdict"])[1:] == ["same", "harms"]
+    harmed = tracking.summary("exposure").groupby("history.patients")["share_harmed"].min()
+    assert harmed[0] == 0 < 0.5 < harmed[10]
 
 
 def test_the_distribution_in_contributing(monkeypatch):

@@ -260,7 +260,7 @@ class TestFaults:
         assert_undisturbed("study")
 
 
-@pytest.mark.parametrize("page", ["docs/commands.md", "docs/method.md"])
+@pytest.mark.parametrize("page", ["docs/commands.md", "docs/method.md", "docs/history.md"])
 def test_python_examples_in_the_docs(page, no_figures):
     namespace = {}
     for block in blocks_in(page, "python"):

@@ -40,21 +40,21 @@ def planted(harmed, panel=None, patients=40, **more):
     [
         (
             [0, 0.2, 0.8, 1, 1],
-            "Harm grows, by 10 earlier patients, and then lasts to 100, the most",
+            "Harm grows, by 10 earlier patients, and then lasts to 100 earlier",
         ),
         ([0, 0.2, 0.8, 1, 1], "loss in Y is 0 at first, 10 after 30 and 10 after 100."),
         ([0, 0, 0, 0.1, 1], "Harm grows, by 100 earlier patients. "),
-        ([1, 1, 0.9, 1, 0.8], "Harm lasts to 100 earlier patients, the most with results. "),
+        ([1, 1, 0.9, 1, 0.8], "Harm lasts to 100 earlier patients, as far as the results go. "),
         (
             [1, 0.8, 0.3, 0, 0],
-            "fades: it is under half by 10 earlier patients, and is gone by 30. ",
+            "fades: it is under half by 10 earlier patients and gone by 30 ",
         ),
         ([1, 1, 0, 0, 0], "Harm fades: it is gone by 10 earlier patients. "),
-        ([1, 1, 1, 0.4, 0.2], "under half by 30 earlier patients, and some is left at 100. "),
-        ([0, 1, 1, 0, 0], "Harm grows, by 3 earlier patients, and then fades: it is gone by 30. "),
+        ([1, 1, 1, 0.4, 0.2], "under half by 30 earlier patients. "),
+        ([0, 1, 1, 0, 0], "Harm grows, by 3 earlier patients, and then fades: it is gone by 30 "),
         ([0, 0, 0, 0, 0], "Support does no harm on average, from 0 to 100 earlier patients."),
         ([0.025, 0, 0, 0.075, 0.05], "(too few patients to be sure)"),
-        ([1, 1, 1, None, None], "lasts to 10 earlier patients, the most with results"),
+        ([1, 1, 1, None, None], "lasts to 10 earlier patients, as far as the results go"),
         ([1, None, None, None, None], "Support harms most patients where"),
     ],
 )
@@ -65,7 +65,7 @@ def test_the_course_of_harm_is_told(shares, said):
 
 def test_harm_that_fades_because_the_twin_errs_too_is_not_good_news():
     results, summary = planted(lambda history: float(not history.patients), dose_best=10)
-    assert "but only 0% of patients then get the best dose" in findings(results, summary)["p"]
+    assert "it then gives the best dose to 0% of patients" in findings(results, summary)["p"]
 
 
 def test_a_second_key_gives_a_curve_for_each_of_its_values():
@@ -88,8 +88,7 @@ def test_a_second_key_gives_a_curve_for_each_of_its_values():
         assert ax.get_xlim()[0] <= 0
 
 
-def test_earlier_decisions_in_doubt_are_counted_and_told(monkeypatch):
-    monkeypatch.setattr(table, "FIELDS", (*table.FIELDS, "earlier_close_calls"))
+def test_earlier_decisions_in_doubt_are_counted_and_told():
     results, summary = planted(lambda _: 0, {"history.patients": [0, 5]}, 4, earlier_close_calls=2)
     assert summary["earlier_close_calls"].tolist() == [0, 8]
     assert caveats(results, summary) == [

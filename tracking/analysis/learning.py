@@ -7,7 +7,14 @@ import pandas as pd
 
 from tracking.analysis.cell_summary import benefit, is_clear
 from tracking.analysis.table import Results
-from tracking.analysis.wording import amount_words, capitalised, cell_words, listing, share_words
+from tracking.analysis.wording import (
+    amount_words,
+    capitalised,
+    cell_words,
+    count_words,
+    listing,
+    share_words,
+)
 from tracking.plan import Panel
 from twostep.arrays import Array
 
@@ -15,6 +22,7 @@ PATIENTS_KEY = "history.patients"
 
 _SUBSTANTIAL = 0.5  # of the worst harm: below it, harm has yet to grow, or has faded
 _FEW_HARMED = 0.25  # up to this share, a loss that could be chance gets no course
+_TWIN_WORSENS = 0.1  # a fall in its share of best doses that flatters support
 _CLEAR_ERRORS = 2
 _MOST_CURVES = 6
 
@@ -68,18 +76,19 @@ def _course(results: Results, points: list[dict[str, Any]], losses: Array) -> st
     """`losses` is shaped (points, patients)."""
     harm = np.array([-point["benefit"] for point in points])
     peak, last = int(harm.argmax()), len(points) - 1
-    after = [f"{point['patients']:,}" for point in points]
-    when = [f"after {count}" if count != "0" else "at first" for count in after]
+    counts = [point["patients"] for point in points]
+    earlier = [count_words(count, "earlier patient") for count in counts]
+    when = [f"after {count:,}" if count else "at first" for count in counts]
     if harm[peak] <= 0:
         best = int(harm.argmin())
         gain = (
             f"; it helps most {when[best]}, by {amount_words(-harm[best], 2)} in {results.outcome}"
         )
-        span = f"from {after[0]} to {after[last]} earlier patients"
+        span = f"from {counts[0]:,} to {earlier[last]}"
         return f"support does no harm on average, {span}{gain if harm[best] < 0 else ''}."
     if not is_clear(points[peak]) and points[peak]["share_harmed"] <= _FEW_HARMED:
         return (
-            f"no clear harm is found up to {after[last]} earlier patients: at worst "
+            f"no clear harm is found up to {earlier[last]}: at worst "
             f"{share_words(points[peak]['share_harmed'])} are harmed, {when[peak]}."
         )
 
@@ -87,18 +96,16 @@ def _course(results: Results, points: list[dict[str, Any]], losses: Array) -> st
     gone = int(np.flatnonzero(harm > 0)[-1]) + 1
     steps, changes = [], []
     if start > 0:
-        steps.append(f"grows, by {after[start]} earlier patients")
+        steps.append(f"grows, by {earlier[start]}")
         changes.append(losses[peak] - losses[0])
     if end < last:
-        rest = f"is gone by {after[gone]}" if gone <= last else f"some is left at {after[last]}"
-        unit = "" if steps else " earlier patients"
-        halved = "" if gone == end + 1 else f"it is under half by {after[end + 1]}{unit}, and "
-        steps.append(f"fades: {halved or 'it '}{rest}{'' if halved else unit}")
+        stages = {} if gone == end + 1 else {end + 1: "under half"}
+        stages |= {gone: "gone"} if gone <= last else {}
+        fading = " and ".join(f"{stage} by {earlier[at]}" for at, stage in stages.items())
+        steps.append(f"fades: it is {fading}")
         changes.append(losses[peak] - losses[last])
     elif start < last:
-        steps.append(
-            f"lasts to {after[last]}{'' if steps else ' earlier patients'}, the most with results"
-        )
+        steps.append(f"lasts to {earlier[last]}, as far as the results go")
     is_sure = is_clear(points[peak]) and all(map(_is_above_zero, changes))
     amounts = listing(
         f"{amount_words(max(harm[at], 0), 2)} {when[at]}" for at in sorted({0, peak, last})
@@ -107,8 +114,12 @@ def _course(results: Results, points: list[dict[str, Any]], losses: Array) -> st
         f"harm {', and then '.join(steps)}{'' if is_sure else ' (too few patients to be sure)'}. "
         f"The mean loss in {results.outcome} is {amounts}"
     )
-    if end < last and (best := points[last]["share_best"]) < 0.5:  # the twin has gone wrong too
-        return f"{text}, but only {share_words(best)} of patients then get the best dose."
+    right, alone = points[last]["share_best"], points[last]["share_best_without"]
+    if end < last and alone < points[0]["share_best_without"] - _TWIN_WORSENS:
+        text += (
+            f", but the twin without support has gone wrong too: it then gives the best dose to "
+            f"{share_words(alone)} of patients, and the agent to {share_words(right)}"
+        )
     return f"{text}."
 
 
