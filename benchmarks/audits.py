@@ -6,6 +6,8 @@ from pathlib import Path
 
 import tracking
 from benchmarks.measure import Row, watch
+from sweeps.auditing import DEFAULT_ERRORS, audit_plan
+from twostep import simulate
 
 _NHEFS = ("causaldata", "causaldata/nhefs/nhefs.dta", "--treatment=qsmk", "--outcome=wt82_71")
 _GBSG2 = ("lifelines", "lifelines/datasets/gbsg2.csv", "--treatment=horTh", "--outcome=cens")
@@ -15,7 +17,7 @@ _FITS = {
         "--covariates=sex,age,race,education,smokeintensity,smokeyrs,exercise,active,wt71",
     ),
     "gbsg2": (*_GBSG2, "--better=lower", "--covariates=age,menostat,tsize,tgrade,pnodes,progrec"),
-    "small": (*_GBSG2, "--better=lower", "--covariates=pnodes,progrec", "--threshold=0.03"),
+    "small": (*_NHEFS, "--covariates=sex,age,wt71", "--threshold=2"),
 }
 _MOST_MINUTES = {"nhefs": 8, "gbsg2": 15}
 _MOST_IN_DOUBT = 2  # per cent
@@ -32,14 +34,17 @@ def whole(folder: Path) -> Iterator[Row]:
 
 
 def set_aside(folder: Path) -> Iterator[Row]:
-    spec = _fitted("small", folder)
-    watch("audit", spec, cwd=folder)
-    before = tracking.load("small-audit", _store(folder))["run_id"]
-    watch("audit", spec, "--exhaustive", cwd=folder)
-    rows = tracking.load("small-audit", _store(folder))
-    added = rows[~rows["run_id"].isin(before)]
-    changed = (added["dose_with"] != added["dose_without"]).sum()
-    yield Row("Tasks that an audit set aside", len(added), at_least=1)
+    spec, few = folder / _fitted("small", folder), {"patients": 10}
+    usual, every = (audit_plan(spec, few, DEFAULT_ERRORS, exhaustive=on) for on in (False, True))
+    kept = {cell.digest for _, cell in usual.distinct_cells}
+    skipped = [every.scenario(cell) for _, cell in every.distinct_cells if cell.digest not in kept]
+    results = [
+        simulate(scenario, seed=every.seed, patient=patient)
+        for scenario in skipped
+        for patient in range(every.patient_count)
+    ]
+    changed = sum(result.dose_with != result.dose_without for result in results)
+    yield Row(f"Tasks that an audit set aside, of {every.task_count:,}", len(results), at_least=1)
     yield Row("Those in which support changes the dose", changed, at_most=0)
 
 
