@@ -146,7 +146,7 @@ def test_the_advice_is_tried_at_the_ends_of_the_interval():
     assert table.endswith("Some rows are repeated.")
     assert "holds at the strong end of that interval, but not in full at the weak" in ends
     assert "least good, 0 in 100 should be treated and 0 of 1 fact still matter" in ends
-    assert "most good, 100 in 100 should be treated, 1 of 1 fact still matters and the rem" in ends
+    assert "most, 100 in 100 should be treated, every fact above still matters and the rem" in ends
     ends = brief(clinic(True, **harms, base_aware_high=MISLED)).basis[1]
     assert "either end" in ends
     assert "the remedy fails" in ends

@@ -92,12 +92,17 @@ def _at_the_ends(audit: Audit, findings: Sequence[Finding], remedy: Stage | None
         (False, True): "holds at the strong end of that interval, but not in full at the weak",
         (False, False): "does not hold in full at either end of that interval",
     }[weak.holds, strong.holds]
-    return f"The advice {where}. {_end(weak, 'least')} {_end(strong, 'most')}"
+    least, most = _end(weak), _end(strong)
+    if least == most:
+        return f"The advice {where}: at each, {least}."
+    return f"The advice {where}. If treatment does least good, {least}. If most, {most}."
 
 
-def _end(found: AtEnd, how_much: str) -> str:
+def _end(found: AtEnd) -> str:
     parts = [f"{per_hundred(found.right['treated_at_best'])} in 100 should be treated"]
-    if found.tried:
+    if found.tried and found.still_harmful == found.tried:
+        parts.append("every fact above still matters")
+    elif found.tried:
         verb = "matters" if found.still_harmful == 1 else "matter"
         parts.append(f"{found.still_harmful} of {count_words(found.tried, 'fact')} still {verb}")
     if found.newly_harmful:
@@ -108,7 +113,7 @@ def _end(found: AtEnd, how_much: str) -> str:
     if found.remedy:
         works = found.remedy in ("removed", "reduced")
         parts.append(f"the remedy {'works' if works else 'fails'} on the worst mistake")
-    return f"If treatment does {how_much} good, {listing(parts)}."
+    return listing(parts)
 
 
 def _assumptions(audit: Audit) -> str:

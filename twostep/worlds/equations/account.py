@@ -8,6 +8,7 @@ import numpy as np
 from twostep.arrays import Tensor
 from twostep.worlds.equations.agent import Agent
 from twostep.worlds.equations.graph import PILOT
+from twostep.worlds.equations.meaning import population
 from twostep.worlds.equations.priors import valid_range
 from twostep.worlds.equations.world import World
 
@@ -98,9 +99,8 @@ class Account:
 
     def past_dose(self) -> float:
         """The true mean."""
-        return float(np.mean(self._past_doses()))
+        return float(np.nanmean(self._past_doses()))
 
     def _past_doses(self) -> Tensor:
         world = self.world
-        probed = world.graph.probe(world.truth, PILOT, world.graph.equations)
-        return next(values for name, _, values in probed if name == world.treatment)
+        return population(world.graph, world.truth)[world.treatment]

@@ -14,13 +14,12 @@ import numpy as np
 from twostep.arrays import Tensor
 from twostep.worlds.equations.distributions import DISTRIBUTIONS
 from twostep.worlds.equations.expressions import COMPARISONS, Call, Expression, Name, names_in
-from twostep.worlds.equations.graph import PILOT, Graph
+from twostep.worlds.equations.graph import Graph
 from twostep.worlds.equations.integration import Doses
 
+_POPULATION = 50_000  # users are told these numbers: a share is good to a fifth of a point
 _MOST_CONTRASTS = 2  # a difference between differences can still be put in words
 _LOW_AND_HIGH = ((0.25, 0.75), (0.05, 0.95), (0.0, 1.0))  # the first quantiles that differ
-
-Parameters = tuple[tuple[str, float], ...]
 
 
 class Contrast(NamedTuple):
@@ -54,13 +53,13 @@ class Meaning:
                 return at(fixed | {cause: high}, rest) - at(fixed | {cause: low}, rest)
             dose = fixed.get(self.treatment, self.dose)
             given_to_all = {} if dose is None else {self.treatment: dose}
-            patients = _patients(graph, tuple({**parameters, **given_to_all}.items()))
+            patients = population(graph, {**parameters, **given_to_all})
             equation = graph.equations[self.variable]
             given = equation.given_in_range(patients | fixed | {self.parameter: own})
             if self.level is None:
-                return float(np.mean(equation.distribution.mean(given)))
+                return float(np.nanmean(equation.distribution.mean(given)))
             chances = np.exp(equation.distribution.log_density(given, np.asarray(self.level)))
-            return float(np.mean(chances))
+            return float(np.nanmean(chances))
 
         with np.errstate(all="ignore"):
             return at({}, self.contrasts)
@@ -88,7 +87,7 @@ def meaning_of(
     is_categorical = distribution is DISTRIBUTIONS["categorical"]
     if (position and not is_categorical) or not _holds(argument, parameter):
         return None
-    patients = _patients(graph, tuple(parameters.items()))
+    patients = population(graph, parameters)
     contrasts = {
         used.name: _contrast(used.name, factor, argument, patients[used.name])
         for factor in _factors(argument, parameter)
@@ -147,7 +146,7 @@ def _levels_named(expression: Expression, cause: str) -> list[float]:
 
 def _contrast(cause: str, factor: Expression, whole: Expression, values: Tensor) -> Contrast:
     """A category against the one that has no term; else a high value against a low one."""
-    values = np.atleast_1d(values)
+    values = np.atleast_1d(values)[np.isfinite(values)]
     for sign, number in _comparisons(factor, cause):
         if sign == "==":
             others = values[~np.isin(values, _levels_named(whole, cause))]
@@ -170,7 +169,11 @@ def _rounded(cause: str, low: float, high: float) -> Contrast:
     return Contrast(cause, round(float(low), decimals), round(float(high), decimals))
 
 
-@lru_cache(maxsize=16)
-def _patients(graph: Graph, known: Parameters) -> dict[str, Tensor]:
-    drawn = {name: values for name, _, values in graph.probe(dict(known), PILOT, graph.equations)}
-    return {**dict(known), **drawn}
+def population(graph: Graph, known: Mapping[str, float]) -> dict[str, Tensor]:
+    """Many patients, the same in every call. `known`: the parameters, and any dose given to all."""
+    return _population(graph, tuple(known.items()))
+
+
+@lru_cache(maxsize=6)
+def _population(graph: Graph, known: tuple[tuple[str, float], ...]) -> dict[str, Tensor]:
+    return graph.draw(dict(known), (_POPULATION,), np.random.default_rng(0))
