@@ -90,6 +90,15 @@ def test_a_remedy_that_makes_the_twin_as_wrong_has_not_worked():
     assert feedback == ("0", ["100 undertreated (100)"], "stuck")
 
 
+def test_a_remedy_that_brings_harm_is_told_and_a_poor_one_is_not_green():
+    def slightly_better(patient):
+        return STUCK if patient < 9 else (0, 1)
+
+    sheet = brief(clinic(base=MISLED, base_feedback=MISLED, base_aware=slightly_better))
+    assert "Showing outcomes itself brought harm for the one mistake tried." in sheet.remedies
+    assert sheet.mistakes.rows[0][4] == ("+1.1", ["45 undertreated (100)"], "stuck")
+
+
 def test_being_wrong_either_way_is_not_told_as_all_well():
     harmless, stuck = brief(clinic(base_experienced=STUCK)).other_beliefs
     assert stuck == (

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, TypeAlias
 from tracking.analysis.belief_ranking import Audit, Mistake, Row, Subject
 from tracking.audit_layout import REMEDIES, Stage
 
-Verdict: TypeAlias = Literal["removed", "reduced", "hidden", "kept"]
+Verdict: TypeAlias = Literal["removed", "reduced", "hidden", "kept", "added"]
 
 MOST_ROWS = 6  # what fits the sheet
 
@@ -52,10 +52,13 @@ def remedy_cell(audit: Audit, finding: Finding, stage: Stage, end: str = "") -> 
 
 
 def verdict(audit: Audit, finding: Finding, remedy: Stage, end: str = "") -> Verdict | None:
-    """None unless the mistake harms an experienced agent, and the remedy was tried on it."""
+    """None if it was not tried, or if an experienced agent is unharmed with it and without."""
     before, after = finding.mistake.at("experienced", end), remedy_cell(audit, finding, remedy, end)
-    if not before or not after or before["net_benefit"] >= 0:
+    if not before or not after:
         return None
+    if before["net_benefit"] >= 0:
+        at_first_use = finding.mistake.loss()
+        return "added" if 0 < _REDUCED * at_first_use < -after["net_benefit"] else None
     left = after["net_benefit"] / before["net_benefit"]
     if left > _REDUCED:
         return "kept"

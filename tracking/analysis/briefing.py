@@ -41,6 +41,7 @@ _VERDICTS: dict[Verdict, str] = {
     "reduced": "at least halved that of",
     "hidden": "left decisions wrong, now also without the model, for",
     "kept": "left most of the harm of",
+    "added": "itself brought harm for",
 }
 
 
@@ -88,7 +89,7 @@ def brief(audit: Audit) -> Briefing:
         " ".join(filter(None, [_when_right(audit), _greatest_help(audit)])),
         f"Each cell has the net benefit of seeing the prediction, in {net_unit(audit.results)}, "
         "and how many of 100 are wrongly treated with it (and without it). Red is harm, pale where "
-        "it could be chance; amber is mostly wrong either way.",
+        "it could be chance; amber is often wrong either way.",
         mistakes_table(audit, findings),
         _other_beliefs(audit, subjects) if _has_results(audit) else [],
         basis(audit, findings, advised),

@@ -6,13 +6,14 @@ from typing import Literal, NamedTuple, TypeAlias
 from tracking.analysis.advice import Finding, remedy_cell
 from tracking.analysis.belief_ranking import Audit, Row
 from tracking.analysis.belief_words import is_risk, outcome_words
-from tracking.analysis.cell_summary import is_clear, is_wrong_either_way
+from tracking.analysis.cell_summary import is_clear
 from tracking.analysis.table import Results
 from tracking.analysis.wording import amount_words
 from tracking.audit_layout import NAMED_MISTAKES, Stage
 
 Look: TypeAlias = Literal["harm", "unsure", "stuck", "help", "same", "blank"]
 
+_OFTEN = 0.25  # a cell with this share wrong either way must not look well
 _MUCH_WORSE = 1.1  # another error's harm is told if it is this many times that of the one shown
 
 
@@ -40,7 +41,9 @@ def look_of(cell: Row) -> Look:
     """By net benefit. One who is wrong with and without the model does not look well."""
     if cell["net_benefit"] < 0:
         return "harm" if is_clear(cell, "net_benefit") else "unsure"
-    return "stuck" if is_wrong_either_way(cell) else "help" if cell["net_benefit"] else "same"
+    if cell["share_wrong_either_way"] >= _OFTEN:
+        return "stuck"
+    return "help" if cell["net_benefit"] else "same"
 
 
 def net_unit(results: Results) -> str:
@@ -111,7 +114,7 @@ def _mistake(audit: Audit, finding: Finding) -> Entry:
     detail = f"{truth}. Off by {abs(mistake.error):g} times their uncertainty"
     worst = max(each.loss() for each in subject.side(1 if mistake.error > 0 else -1))
     if worst > _MUCH_WORSE * mistake.loss():
-        detail += f"; at worst {net_words(audit.results, -worst)}"
+        detail += f"; other errors reach {net_words(audit.results, -worst)}"
     return Entry(f"Thinks {words.claim(mistake.label)}", [detail])
 
 

@@ -21,7 +21,7 @@ _MOST_LABELS = 11
 _TILES: dict[Look, tuple[str, str]] = {  # as in the briefing's table
     "harm": ("#F0A988", "Loses net benefit"),
     "unsure": ("#FAE0D3", "The same, but could be chance"),
-    "stuck": ("#F6DD8C", "Mostly wrong either way"),
+    "stuck": ("#F6DD8C", "Often wrong either way"),
     "help": ("#A8DFD0", "Gains net benefit"),
     "same": ("#E8E8E8", "No change"),
     "blank": ("white", "Set aside, or no result (?)"),
