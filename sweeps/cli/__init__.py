@@ -6,7 +6,9 @@ import os
 import signal
 import sys
 from collections.abc import Callable
+from dataclasses import fields, is_dataclass
 from functools import wraps
+from inspect import Signature, signature
 from typing import Annotated, Any
 
 import typer
@@ -55,10 +57,18 @@ def _program(
         raise typer.Exit
 
 
-def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
+def _as_command(command: Callable[..., None]) -> Callable[..., None]:
+    """With an exit status for each fault, and an option for each field of a dataclass it takes."""
+    own = dict(signature(command).parameters)
+    groups = {
+        name: own.pop(name).annotation for name in list(own) if is_dataclass(own[name].annotation)
+    }
+
     @wraps(command)
     def guarded(**arguments: Any) -> None:
         try:
+            for name, group in groups.items():
+                arguments[name] = group(**{f.name: arguments.pop(f.name) for f in fields(group)})
             command(**arguments)
         except (InputError, StoreError, FloatingPointError) as error:
             print(f"Error: {error}", file=sys.stderr)
@@ -67,6 +77,10 @@ def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
             print(str(interrupt) or "Interrupted. To go on, run the same command.", file=sys.stderr)
             raise typer.Exit(130) from None
 
+    shared = (
+        option for group in groups.values() for option in signature(group).parameters.values()
+    )
+    vars(guarded)["__signature__"] = Signature([*own.values(), *shared])
     return guarded
 
 
@@ -86,4 +100,4 @@ for _command in (
     science.boundary,
     science.check,
 ):
-    app.command()(_with_exit_status(_command))
+    app.command()(_as_command(_command))

@@ -6,12 +6,10 @@ from typer import Option
 
 from sweeps.cli import parameters as p
 from sweeps.cli.running import launch
-from sweeps.options import RunOptions
-
-_DEFAULT = RunOptions()
 
 
 def audit(
+    how: p.Launch,
     spec: p.Spec,
     errors: Annotated[
         str, Option(metavar="2,4,...", help="How wrong to make each belief, in prior sds.")
@@ -23,20 +21,8 @@ def audit(
         bool, Option("--exhaustive", help="Also run errors that should change no decision.")
     ] = False,
     overrides: p.Overrides = None,
-    dry_run: p.DryRun = False,
-    address: p.Address = None,
-    cpus_per_task: p.CpusPerTask = _DEFAULT.cpus_per_task,
-    task_timeout: p.TaskTimeout = _DEFAULT.task_timeout,
-    store_timeout: p.StoreTimeout = _DEFAULT.store_timeout,
-    writers: p.Writers = _DEFAULT.writers,
-    bulk: p.Bulk = _DEFAULT.bulk,
-    out: p.Out = None,
-    tracking_uri: p.TrackingUri = None,
-    cluster: p.Cluster = None,
-    detach: p.Detach = False,
-    json: p.Json = False,
 ) -> None:
     """Find which wrong belief would make the prediction harmful, and write a briefing."""
     from sweeps.auditing import audit_plan
 
-    launch(audit_plan(spec, overrides or (), errors, after, exhaustive), locals())
+    launch(audit_plan(spec, overrides or (), errors, after, exhaustive), how)

@@ -2,21 +2,18 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
 from sweeps.cli import output
 from sweeps.cli import parameters as p
-from sweeps.options import RunOptions, flag, store_flags
+from sweeps.options import flag
 from tracking import store
-from twostep.errors import InputError
 
 if TYPE_CHECKING:
     from sweeps.driver import Outcome
     from tracking.plan import Plan
-
-_DEFAULT = RunOptions()
 
 
 def init(
@@ -34,51 +31,34 @@ def init(
         print(preset_text(preset), end="")
 
 
-def run(
-    spec: p.Spec,
-    overrides: p.Overrides = None,
-    dry_run: p.DryRun = False,
-    address: p.Address = None,
-    cpus_per_task: p.CpusPerTask = _DEFAULT.cpus_per_task,
-    task_timeout: p.TaskTimeout = _DEFAULT.task_timeout,
-    store_timeout: p.StoreTimeout = _DEFAULT.store_timeout,
-    writers: p.Writers = _DEFAULT.writers,
-    bulk: p.Bulk = _DEFAULT.bulk,
-    out: p.Out = None,
-    tracking_uri: p.TrackingUri = None,
-    cluster: p.Cluster = None,
-    detach: p.Detach = False,
-    json: p.Json = False,
-) -> None:
+def run(how: p.Launch, spec: p.Spec, overrides: p.Overrides = None) -> None:
     """Run what is not yet finished, then write the report."""
     from sweeps.spec import planning
 
-    launch(planning.plan(spec, overrides or ()), locals())
+    launch(planning.plan(spec, overrides or ()), how)
 
 
-def launch(plan: "Plan", arguments: dict[str, Any]) -> None:
-    """Preview the plan, or run it here or on a cluster, as the arguments of `run` ask."""
+def launch(plan: "Plan", how: p.Launch) -> None:
+    """Preview the plan, or run it here or on a cluster."""
     from sweeps.spec.patients import describe_patients
 
-    options = _options(arguments)
-    dry_run, cluster, json = arguments["dry_run"], arguments["cluster"], arguments["json"]
     for line in describe_patients(plan):
-        print(line, file=sys.stdout if dry_run and not json else sys.stderr)
-    if dry_run:
-        with p.chosen_store(options.tracking_uri, cluster) as where:
-            _show_plan(plan, where, options, json)
-    elif cluster:
+        print(line, file=sys.stdout if how.dry_run and not how.json else sys.stderr)
+    if how.dry_run:
+        with how.store() as where:
+            _show_plan(plan, where, how)
+    elif how.cluster:
         from sweeps.remote.job import SPEC_FILE
 
-        words = ["run", SPEC_FILE]
-        _on_cluster(cluster, plan.name, words, plan.spec, options, arguments["detach"], json)
+        _on_cluster(how.cluster, plan.name, ["run", SPEC_FILE], plan.spec, how)
     else:
         from sweeps.driver import run_plan
 
-        _conclude(run_plan(plan, options), options, json)
+        _conclude(run_plan(plan, how.options), how)
 
 
 def rerun(
+    how: p.Launch,
     name: p.Name,
     unconverged: Annotated[
         bool, Option("--unconverged", help="Also take unconverged tasks, with more work.")
@@ -86,66 +66,35 @@ def rerun(
     outdated: Annotated[
         bool, Option("--outdated", help="Also repeat results of an earlier simulation engine.")
     ] = False,
-    dry_run: p.DryRun = False,
-    address: p.Address = None,
-    cpus_per_task: p.CpusPerTask = _DEFAULT.cpus_per_task,
-    task_timeout: p.TaskTimeout = _DEFAULT.task_timeout,
-    store_timeout: p.StoreTimeout = _DEFAULT.store_timeout,
-    writers: p.Writers = _DEFAULT.writers,
-    bulk: p.Bulk = _DEFAULT.bulk,
-    out: p.Out = None,
-    tracking_uri: p.TrackingUri = None,
-    cluster: p.Cluster = None,
-    detach: p.Detach = False,
-    json: p.Json = False,
 ) -> None:
     """Run a stored sweep's failed and missing tasks."""
-    options, also = _options(locals()), {"unconverged": unconverged, "outdated": outdated}
-    if dry_run:
-        with p.chosen_store(tracking_uri, cluster) as where:
-            _show_plan(store.open_sweep(name, where).plan(), where, options, json, **also)
-    elif cluster:
+    also = {"unconverged": unconverged, "outdated": outdated}
+    if how.dry_run:
+        with how.store() as where:
+            _show_plan(store.open_sweep(name, where).plan(), where, how, **also)
+    elif how.cluster:
         words = ["rerun", *(flag(kind) for kind, wanted in also.items() if wanted), "--", name]
-        _on_cluster(cluster, name, words, "", options, detach, json)
+        _on_cluster(how.cluster, name, words, "", how)
     else:
         from sweeps import driver
 
-        outcome = driver.rerun(name, **also, **vars(options))
-        _conclude(outcome, options, json)
+        outcome = driver.rerun(name, **also, **vars(how.options))
+        _conclude(outcome, how)
         if any(also.values()) and outcome.failures:
             raise Exit(1)
 
 
-def _options(arguments: dict[str, Any]) -> RunOptions:
-    if arguments["cluster"]:
-        p.refuse_with_cluster(tracking_uri=arguments["tracking_uri"], address=arguments["address"])
-    elif arguments["detach"]:
-        raise InputError("--detach leaves the driver on a cluster's head. Add --cluster FILE.")
-    return RunOptions(**{name: arguments[name] for name in vars(_DEFAULT)})
-
-
-def _show_plan(
-    plan: "Plan", where: store.Location, options: RunOptions, json: bool, **also: bool
-) -> None:
+def _show_plan(plan: "Plan", where: store.Location, how: p.Launch, **also: bool) -> None:
     from sweeps.execution.tasks import Repeats
     from sweeps.preview import preview, with_estimate
 
     status, left = preview(plan, where, Repeats(**also))
-    if json:
-        output.print_json(with_estimate(plan, status, left, options))
+    if how.json:
+        output.print_json(with_estimate(plan, status, left, how.options))
         return
-    output.print_table(
-        [("panel", "varies", "cells", "rows")]
-        + [
-            (
-                panel.name,
-                ", ".join(panel.keys),
-                len(panel.cells),
-                len(panel.cells) * plan.patient_count,
-            )
-            for panel in plan.panels
-        ]
-    )
+    sizes = [(panel.name, ", ".join(panel.keys), len(panel.cells)) for panel in plan.panels]
+    rows = [(*size, size[-1] * plan.patient_count) for size in sizes]
+    output.print_table([("panel", "varies", "cells", "rows"), *rows])
     print(
         f"\n{plan.name}: {plan.patient_count:,} patient(s), {status.rows:,} rows, "
         f"{status.planned:,} distinct tasks: {status.done:,} done, {status.failed:,} failed, "
@@ -157,44 +106,35 @@ def _show_plan(
         print(f"{status.outdated:,} of those done are outdated.")
     if left:
         sys.stdout.flush()  # timing some tasks may take a few seconds
-        duration = with_estimate(plan, status, left, options).estimate
+        duration = with_estimate(plan, status, left, how.options).estimate
         print(f"Running {sum(left.values()):,} task(s) would take {duration}.")
 
 
-def _conclude(outcome: "Outcome", options: RunOptions, json: bool) -> None:
+def _conclude(outcome: "Outcome", how: p.Launch) -> None:
     if outcome.stopped_early:
         reasons = "; ".join(group.error for group in outcome.failures[:3])
         print(f"Stopped early, because every task failed: {reasons}", file=sys.stderr)
-    if json:
+    if how.json:
         output.print_json(outcome)
     else:
-        where = store_flags(options.tracking_uri)
-        output.print_report(outcome, outcome, outcome.report, where)
+        output.print_report(outcome, outcome, outcome.report, how.flags)
     if outcome.failed or outcome.pending:
         raise Exit(1)
 
 
-def _on_cluster(
-    cluster: Path,
-    name: str,
-    words: list[str],
-    spec: str,
-    options: RunOptions,
-    detach: bool,
-    json: bool,
-) -> None:
+def _on_cluster(cluster: Path, name: str, words: list[str], spec: str, how: p.Launch) -> None:
     from sweeps.cli.browsing import show_report
     from sweeps.remote.head import connect
     from sweeps.remote.job import Job
 
     with connect(cluster) as head:
         job = Job(head)
-        job.submit(name, words, spec, options)
-        if detach:
-            if json:
+        job.submit(name, words, spec, how.options)
+        if how.detach:
+            if how.json:
                 output.print_json({"name": name, "job": job.id})
             return
         status = job.follow()
         if status in (0, 1):
-            show_report(name, head.store, options.out, store_flags(None, cluster), json)
+            show_report(name, head.store, how.out, how.flags, how.json)
     raise Exit(status if status in (0, 1, 2, 130) else 1)

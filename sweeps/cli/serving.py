@@ -25,19 +25,17 @@ webbrowser.open(sys.argv[1])
 
 
 def ui(
+    where: p.Where,
     name: Annotated[str | None, Argument(help="A sweep. Default: the one run last.")] = None,
     port: Annotated[int, Option(min=1, max=65535, help="The port on loopback.")] = 5000,
     workers: Annotated[int, Option(min=1, help="Server processes.")] = 1,
     browser: Annotated[bool, Option(help="Open the address, where there is a browser.")] = True,
-    tracking_uri: p.TrackingUri = None,
-    cluster: p.Cluster = None,
 ) -> None:
     """Serve the MLflow UI on loopback, and lead to a sweep's runs. Ctrl-C stops it."""
-    if cluster:
-        p.refuse_with_cluster(tracking_uri=tracking_uri)
-        _forward(cluster, name, port, browser)
+    if where.cluster:
+        _forward(where.cluster, name, port, browser)
         return
-    location = store.locate(tracking_uri)
+    location = store.locate(where.tracking_uri)
     if location.is_server:
         address = _address(name, location, str(location))
         print(f"This store is a server with a UI of its own: {address}")

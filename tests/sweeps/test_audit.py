@@ -1,16 +1,16 @@
 """`audit`: its plan, what it sets aside, and whole audits on the real engines."""
 
-import inspect
 import json
 from pathlib import Path
 
 import pytest
 import yaml
+from typer.main import get_command
 
 import sweeps
 import tracking
 from sweeps.auditing import audit_plan
-from sweeps.cli import auditing, running
+from sweeps.cli import app
 from tests.support.audits import CLINIC, FITTED
 from tests.support.commands import invoke
 from tests.support.results import WARD, Elements, results_of
@@ -121,7 +121,9 @@ def test_needless_treatment_is_harm(folder):
 
 
 def test_audit_takes_every_option_of_run():
-    run, audit = (inspect.signature(f).parameters for f in (running.run, auditing.audit))
+    run, audit = (
+        {p.name: p.default for p in get_command(app).commands[c].params} for c in ("run", "audit")
+    )
     assert {name: audit[name] for name in run} == dict(run)
 
 
