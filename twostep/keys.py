@@ -15,7 +15,6 @@ from twostep.settings import EquationAgent, EquationWorld, Section, Sections
 
 FOLLOWING_KEYS = ("predictor.model", "decision.doses", "inference.engine")
 """With equations, their defaults depend on other keys. None stands for that."""
-EQUATION_DEFAULTS = {"predictor.intercept": True, "decision.threshold": 0.0}
 
 _ANY_NAME = "[^.]+"
 _LEAVES = {float, int, bool, str, tuple, type(None)}  # quicker to tell than what is a Mapping
@@ -112,7 +111,7 @@ EQUATION_KEYS = Keys(
         "agent.NAME.mean",
         "agent.NAME.sd",
     ),
-    dict.fromkeys(FOLLOWING_KEYS) | EQUATION_DEFAULTS,
+    dict.fromkeys(FOLLOWING_KEYS) | {"predictor.intercept": True, "decision.threshold": 0.0},
 )
 
 

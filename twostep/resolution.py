@@ -36,9 +36,10 @@ def resolve(
     """
     values, plate = _filled(stated), None
     rule = Rule(sections.decision.doses, sections.decision.threshold, sections.world.better)
+    names = (key.split(".")[1] for key in values if key.startswith("agent."))
     priors = {
         name: Prior(values[f"agent.{name}.mean"], values[f"agent.{name}.sd"])
-        for name in (key[6:-3] for key in values if key.startswith("agent.") and key[-3:] == ".sd")
+        for name in dict.fromkeys(names)
         if name != "equations"
     }
     noise, given = sections.inference.prediction_noise, sections.world

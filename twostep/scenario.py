@@ -2,14 +2,13 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 from pydantic import ValidationError, ValidationInfo, field_validator, model_validator
 
 from twostep.errors import Problem, ScenarioError
 from twostep.identity import counted, params
 from twostep.keys import (
-    EQUATION_DEFAULTS,
     EQUATION_KEYS,
     FOLLOWING_KEYS,
     LINEAR_KEYS,
@@ -20,22 +19,10 @@ from twostep.keys import (
 )
 from twostep.resolution import resolve
 from twostep.resolved import Resolved
-from twostep.settings import (
-    Agent,
-    Decision,
-    EquationAgent,
-    EquationWorld,
-    History,
-    Inference,
-    Predictor,
-    Section,
-    Sections,
-    World,
-    reduces,
-)
+from twostep.settings import Agent, EquationAgent, EquationWorld, Section, Sections, World
 
 _ACCEPTED = object()
-_S = TypeVar("_S", bound=Section)
+_PAPERS = Sections()
 
 
 class Scenario(Sections):
@@ -175,32 +162,15 @@ class Scenario(Sections):
             given = given.model_dump(exclude_unset=True)
         return kind.model_validate(given)
 
-    @field_validator("predictor")
+    @field_validator("predictor", "decision", "inference")
     @classmethod
-    def _default_predictor(cls, predictor: Predictor, info: ValidationInfo) -> Predictor:
-        world = info.data.get("world")
-        if not isinstance(world, EquationWorld):
-            return predictor
-        model = "logistic" if world.is_binary(world.outcome) else "least_squares"
-        return _defaulting(
-            predictor, model=model, intercept=EQUATION_DEFAULTS["predictor.intercept"]
-        )
-
-    @field_validator("decision")
-    @classmethod
-    def _default_decision(cls, decision: Decision, info: ValidationInfo) -> Decision:
-        world = info.data.get("world")
-        if not isinstance(world, EquationWorld):
-            return decision
-        doses = (0.0, 1.0) if world.is_binary(world.treatment) else None
-        return _defaulting(decision, doses=doses, threshold=EQUATION_DEFAULTS["decision.threshold"])
-
-    @field_validator("inference")
-    @classmethod
-    def _default_engine(cls, inference: Inference, info: ValidationInfo) -> Inference:
-        as_in_paper = reduces(info.data.get("world"), info.data.get("predictor", Predictor()))
-        is_new = not info.data.get("history", History()).patients
-        return _defaulting(inference, engine="nuts" if as_in_paper and is_new else "simulation")
+    def _with_following_defaults(cls, section: Section, info: ValidationInfo) -> Section:
+        """They stay unset, so they follow again when an earlier section changes."""
+        defaults = _following_defaults(info.data).get(info.field_name or "", {})
+        unset = {name: v for name, v in defaults.items() if name not in section.model_fields_set}
+        if all(getattr(section, name) == value for name, value in unset.items()):
+            return section
+        return section.model_construct(section.model_fields_set, **dict(section) | unset)
 
     @model_validator(mode="after")
     def _keys_agree(self, info: ValidationInfo) -> Self:
@@ -208,18 +178,25 @@ class Scenario(Sections):
         return self
 
 
+def _following_defaults(earlier: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """By section, the defaults that depend on the sections before it."""
+    given = _PAPERS.model_copy(update=earlier)
+    world, as_in_paper = given.world, given.has_reduced_plate and not given.history.patients
+    defaults = {"inference": {"engine": "nuts" if as_in_paper else "simulation"}}
+    if not isinstance(world, EquationWorld):
+        return defaults
+    model = "logistic" if world.is_binary(world.outcome) else "least_squares"
+    doses = (0.0, 1.0) if world.is_binary(world.treatment) else None
+    return defaults | {
+        "predictor": {"model": model, "intercept": EQUATION_KEYS.defaults["predictor.intercept"]},
+        "decision": {"doses": doses, "threshold": EQUATION_KEYS.defaults["decision.threshold"]},
+    }
+
+
 def _set_values(section: Section | dict[str, Any]) -> dict[str, Any]:
     if isinstance(section, dict):
         return dict(section)
     return {name: value for name, value in section if name in section.model_fields_set}
-
-
-def _defaulting(section: _S, **defaults: Any) -> _S:
-    """With other defaults. They stay unset, so they follow when the world changes."""
-    unset = {name: v for name, v in defaults.items() if name not in section.model_fields_set}
-    if all(getattr(section, name) == value for name, value in unset.items()):
-        return section
-    return section.model_construct(section.model_fields_set, **dict(section) | unset)
 
 
 def accepted_scenario(values: Mapping[str, Any]) -> Scenario:

@@ -329,9 +329,5 @@ class Sections(Section):
     @property
     def has_reduced_plate(self) -> bool:
         """Whether this is the linear world with least squares on its covariates."""
-        return reduces(self.world, self.predictor)
-
-
-def reduces(world: object, predictor: Predictor) -> bool:
-    as_in_paper = predictor.model == "least_squares" and predictor.features is None
-    return isinstance(world, World) and as_in_paper
+        as_in_paper = self.predictor.model == "least_squares" and self.predictor.features is None
+        return isinstance(self.world, World) and as_in_paper

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
 from twostep.errors import Problem
 from twostep.worlds.equations.checks import MAX_VARIABLES
 from twostep.worlds.linear.historical_model import PER_COVARIATE
@@ -25,14 +27,8 @@ def problems(stated: Mapping[str, Any], *, needs_graph: bool) -> Iterator[Proble
             message = f"{len(value)} numbers for {k} covariate(s). Give one number, or exactly {k}."
             yield Problem(key, message, ("world.covariates",))
     for key in ("world.sigma_x", "agent.sigma_x.mean"):
-        if _least(stated[key]) <= 0:
+        if stated[key] is not None and np.any(np.less_equal(stated[key], 0)):
             yield Problem(key, "covariates must vary for a model to be fitted. Use more than 0.")
     for key in ("agent.sigma_a.mean", "agent.sigma_y.mean"):
-        if _least(stated[key]) < 0:
+        if stated[key] is not None and np.any(np.less(stated[key], 0)):
             yield Problem(key, "a standard deviation cannot be negative. Use 0 or more.")
-
-
-def _least(value: float | tuple[float, ...] | None) -> float:
-    if value is None:
-        return float("inf")
-    return min(value, default=float("inf")) if isinstance(value, tuple) else value
