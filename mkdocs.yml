@@ -41,6 +41,7 @@ nav:
   - docs/api.md
   - docs/results.md
   - docs/method.md
+  - docs/simulation.md
   - docs/cluster.md
   - docs/performance.md
   - docs/architecture.md

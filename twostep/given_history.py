@@ -57,7 +57,8 @@ def _patient(scenario: Resolved, record: Any) -> Earlier:
         ("x", world.covariates),
         ("prediction", PREDICTION_PAIR),
     ):
-        if field in names or field not in record:
+        is_ambiguous = not set(_FIELDS[1:]).isdisjoint(names)
+        if (field in names or field not in record) and not is_ambiguous:
             parts = [record[name] for name in names if name in record]
             given |= {field: parts} if len(parts) == len(names) else {}
     if missing := [field for field in _FIELDS if field not in given]:

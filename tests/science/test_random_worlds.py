@@ -8,6 +8,8 @@ import twostep
 from tests.support import calibration
 from tests.support.calibration import miscalibrations, trial
 from tests.support.random_worlds import random_world
+from twostep.engines.simulation.fitted_sets import belief as fitted_sets
+from twostep.engines.simulation.mixture import Mixture
 from twostep.worlds.equations.distributions import DISTRIBUTIONS
 
 slow = pytest.mark.slow
@@ -40,3 +42,20 @@ def test_an_agent_who_learns_nothing_is_found_out(monkeypatch):
     monkeypatch.setattr(calibration.twostep, "posterior", prior)
     found = miscalibrations([trial(seed) for seed in range(40)])
     assert any("misfit" in check for check in found)
+
+
+@slow
+def test_an_error_in_the_weights_is_found_out(monkeypatch):
+    """Draws are weighted as though they came from a flatter density than they did."""
+    log_density = Mixture.log_density
+    monkeypatch.setattr(Mixture, "log_density", lambda *arguments: 0.5 * log_density(*arguments))
+    monkeypatch.setattr(fitted_sets, "BUDGET", 1000)  # unconverged results do not count anyway
+    assert miscalibrations([trial(seed) for seed in range(80)])
+
+
+@slow
+@pytest.mark.parametrize("outcomes", [False, True])
+def test_the_truths_rank_is_uniform_after_a_history(outcomes, monkeypatch):
+    monkeypatch.setattr(fitted_sets, "BUDGET", 1000)
+    first = 1000 + 100 * outcomes
+    assert_calibrated([trial(seed, 50, outcomes) for seed in range(first, first + 60)], 0.25)

@@ -21,6 +21,6 @@ of their error cancels: g is a control variate (Owen 2013, chapters 8 and 9). Th
 
 `engine` chooses between them, and `accuracy` says when a result has converged. `evidence` is
 p(θ) p(D | θ), `predictions` reduces y to one number for each coefficient, `prior` is the belief
-without support, and `experience` replays the agent's earlier decisions. docs/method.md lists the
+without support, and `experience` replays the agent's earlier decisions. docs/simulation.md lists the
 sources.
 """

@@ -81,5 +81,5 @@ class Belief(NamedTuple):
     fits: int
     draw: Callable[[int], Array]
     """So many prior z-scores from the posterior, after whatever more work a joint one needs."""
-    stands_alone: bool = True
-    """False if its method may have overlooked a part of the posterior."""
+    is_final: bool = True
+    """False if the other way might converge where this one has not, or find what it overlooked."""

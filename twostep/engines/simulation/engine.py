@@ -16,7 +16,7 @@ from twostep.engines.simulation.fitted_sets.belief import simulated_belief
 from twostep.engines.simulation.fitted_sets.simulator import Simulator
 from twostep.engines.simulation.large_sample.check import checked_belief
 from twostep.engines.simulation.large_sample.law import LargeSampleLaw
-from twostep.engines.simulation.large_sample.posterior import FEW_DIMENSIONS, Posterior
+from twostep.engines.simulation.large_sample.posterior import Posterior
 from twostep.engines.simulation.particles import IMPOSSIBLE
 from twostep.engines.simulation.predictions import Shown
 from twostep.engines.simulation.prior import prior_effect
@@ -149,10 +149,7 @@ def _belief(
         with suppress(np.linalg.LinAlgError):
             quick = checked_belief(posterior, goal, rng)
     simulator = Simulator.of(scenario, at, predictions, posterior.shown)
-    is_matchable = len(simulator.at) <= MAX_PREDICTIONS
-    has_converged = quick and goal.shortfall(quick.estimate) <= 1
-    is_small = posterior.evidence.dimension <= FEW_DIMENSIONS  # so a second opinion is worth having
-    if quick and (not is_matchable or (has_converged and (quick.stands_alone or not is_small))):
+    if quick and (quick.is_final or len(simulator.at) > MAX_PREDICTIONS):
         return quick
     with suppress(np.linalg.LinAlgError):
         slow = simulated_belief(simulator, posterior.evidence, goal, rng)

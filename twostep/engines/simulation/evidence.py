@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from twostep.arrays import Array
+from twostep.engines.simulation.accuracy import TOLERANCE
 from twostep.errors import InputError
 from twostep.resolved import Resolved
 from twostep.worlds.equations.conditioning import Unconditionable
@@ -64,6 +65,11 @@ class Evidence:
         pilot = self.mind.parameters(typical)
         patients = tuple(group.tuned(pilot) for group in self.patients)
         return replace(self, present=self.present.tuned(pilot), patients=patients)
+
+    @property
+    def is_blurred(self) -> bool:
+        """Whether the error of integrating over hidden variables alone rules out convergence."""
+        return sum(group.density_error for group in self.patients) > TOLERANCE
 
     def integration_error(self, effect_sd: float) -> float:
         of_density = sum(group.density_error for group in self.patients) * effect_sd

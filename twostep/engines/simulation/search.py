@@ -1,7 +1,7 @@
 """Find where a cheap density has its mass, whatever its shape, far and minor modes included.
 
 Tempered sequential Monte Carlo (Del Moral, Doucet and Jasra 2006) gives particles, a Gaussian
-mixture is fitted to them, and importance sampling refits it (Cappé et al. 2008).
+mixture is fitted to them, and importance sampling refits it.
 """
 
 from collections.abc import Callable

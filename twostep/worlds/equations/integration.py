@@ -23,6 +23,8 @@ Doses = tuple[float, float]
 
 _MOST_COMBINATIONS = 64
 _BLOCK = 2**16  # parameter sets times patients times nodes
+_MOST_WORK = 2**13  # nodes times patients, beyond which several patients get no more nodes
+_MOST_GRID_AXES, _GRID_REACH = 2, 3.5  # in the sds of the nodes' placement
 _PILOT_CASES = 64  # parameter sets times patients, on which the nodes are placed
 
 
@@ -126,7 +128,8 @@ class Conditional:
             cate = np.nan_to_num([r.cate(pilot) if self.outcome else [0.0] for r in rivals])
             errors = [float(np.sqrt(np.var(v, axis=0, ddof=1).mean())) for v in (cate, density)]
             enough = 1e-5 * abs(cate.mean()) + 0.004 * cate[0].std()
-            if errors[0] <= enough and errors[1] <= 0.01:
+            is_fine = errors[0] <= enough and errors[1] <= 0.01
+            if is_fine or (count > 16 and not alone and count * self._patients > _MOST_WORK):
                 break
         return replace(tuned, cate_error=errors[0], density_error=errors[1])
 
@@ -185,10 +188,13 @@ class Conditional:
     def _nodes(self) -> tuple[Array, Array, Array]:
         """Normal scores, levels, and the log weight of each node."""
         standard = even_normal_points(len(self._scored), self.count, self.variant)
+        log_density: Tensor = -(standard**2).sum(axis=-1) / 2
+        if self._patients > 1 and 0 < standard.shape[1] <= _MOST_GRID_AXES:
+            standard, log_density = _grid(standard.shape[1], self.count, self.variant), 0.0
         scores = standard[None]
         if self.placement is not None:
             scores = self.placement[0][:, None] + standard @ self.placement[1].mT
-        log_weight = ((standard**2).sum(axis=-1) - (scores**2).sum(axis=-1)) / 2
+        log_weight = -log_density - (scores**2).sum(axis=-1) / 2
         levels = np.array(list(product(*map(range, self._summed.values()))), dtype=float)
         return (
             np.tile(scores, (len(levels), 1)),
@@ -243,6 +249,13 @@ def either(doses: Doses) -> Array:
 def columns_of(names: Iterable[str], x: Array) -> dict[str, Array]:
     """From one patient's values, or a row for each patient."""
     return dict(zip(names, np.atleast_2d(x).T[..., None], strict=True))
+
+
+def _grid(axes: int, count: int, variant: int) -> Array:
+    """For a smooth integrand it beats any scattered nodes, whose errors add up over patients."""
+    side = round(count ** (1 / axes))
+    line = _GRID_REACH * (2 * (np.arange(side) + (0.5 + variant / 3) % 1) / side - 1)
+    return np.array(list(product(line, repeat=axes)))
 
 
 def _is_column(value: Tensor) -> bool:

@@ -70,7 +70,7 @@ def estimate(done: Simulations, found: Survey) -> tuple[Estimate, bool]:
 def posterior_scores(
     done: Simulations, found: Survey, count: int, rng: np.random.Generator
 ) -> Array:
-    """Resampled simulations, each moved to where it would have had no miss (Beaumont 2002)."""
+    """Resampled simulations, each moved to where it would have had no miss (Beaumont et al.)."""
     real = conditioned(weighted(done, found)[0], found.kernel)
     if real.size < LEAST_SIZE:  # unconverged: show what the estimate then rests on
         weights = conditioned(found.pool.draws, found.blur).weights

@@ -14,7 +14,7 @@ from twostep.arrays import Array
 from twostep.engines.interface import EffectSummary
 from twostep.engines.simulation.accuracy import DRAWS_FOR_A_POSTERIOR, Belief, Estimate, Goal
 from twostep.engines.simulation.large_sample.importance import Sample, broad_sample, sample
-from twostep.engines.simulation.large_sample.posterior import Posterior, modes
+from twostep.engines.simulation.large_sample.posterior import FEW_DIMENSIONS, Posterior, modes
 from twostep.engines.simulation.weights import (
     NORMAL_POINTS,
     effective_size,
@@ -55,8 +55,8 @@ def checked_belief(posterior: Posterior, goal: Goal, rng: np.random.Generator) -
     pool = sample(posterior, found, rng)
     pool = pool and pool.refined(goal, rng)
     if not posterior.law and (pool is None or goal.shortfall(pool.estimate) > 1):
-        pool = broad_sample(posterior, rng)
-        pool = pool and pool.refined(goal, rng)
+        broad = broad_sample(posterior, rng)
+        pool = broad.refined(goal, rng) if broad else pool
     if pool is None or not pool.estimate.size:
         return None
     pool, corrected, sets = _checked(pool, goal, rng)
@@ -68,7 +68,9 @@ def checked_belief(posterior: Posterior, goal: Goal, rng: np.random.Generator) -
         chosen = resample(normalised(draws.log_weight + np.clip(tilt, -1, 1)), count, rng)
         return posterior.scores(draws.points[chosen])
 
-    return Belief(corrected, sets, draw, pool.is_plain)
+    is_trusted = pool.is_plain or posterior.dimension > FEW_DIMENSIONS
+    is_final = posterior.evidence.is_blurred or (is_trusted and goal.shortfall(corrected) <= 1)
+    return Belief(corrected, sets, draw, is_final)
 
 
 def _checked(pool: Sample, goal: Goal, rng: np.random.Generator) -> tuple[Sample, Estimate, int]:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from twostep.arrays import Array, Indices, Tensor
-from twostep.engines.simulation.accuracy import Estimate, Goal
+from twostep.engines.simulation.accuracy import LEAST_EFFECTIVE_DRAWS, Estimate, Goal
 from twostep.engines.simulation.large_sample.posterior import FEW_DIMENSIONS, Posterior
 from twostep.engines.simulation.large_sample.ridge import Chart, charts_at
 from twostep.engines.simulation.mixture import Mixture
@@ -164,6 +164,8 @@ class Sample:
         """Whether the budget is, or could not be enough."""
         count, budget = len(self.draws.effect), MOST_DRAWS * 4**goal.effort
         is_settled = count > _SETTLED * budget
+        if self.posterior.evidence.is_blurred and self.estimate.size > LEAST_EFFECTIVE_DRAWS:
+            return True
         is_hopeless = is_settled and goal.shortfall(self.estimate) * count > _HOPELESS * budget
         return bool(count >= budget or is_hopeless or not self.estimate.size)
 
@@ -184,6 +186,8 @@ def sample(posterior: Posterior, found: list[Peak], rng: np.random.Generator) ->
 
 def broad_sample(posterior: Posterior, rng: np.random.Generator) -> Sample | None:
     """From a mixture that a slow search has fitted, for a posterior that has edges or no ridge."""
+    if posterior.evidence.is_blurred:
+        return None
     identity, origin = np.eye(posterior.dimension), np.zeros(posterior.dimension)
     mixture = cover(posterior.landscape, posterior.effect, first_reach(len(origin)), rng)
     if mixture is None:

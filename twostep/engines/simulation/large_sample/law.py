@@ -21,6 +21,7 @@ from twostep.worlds.equations.priors import Mind
 _LEAST_POPULATION = 256
 _PATIENTS_PER_FEATURE = 32
 _LARGE_POPULATION = 16  # times the small one
+_MOST_POPULATION = 2**15
 _CHUNK = 2**16  # parameter sets times rows, whose arrays then stay in the processor's cache
 _LEAST_CHUNK_SETS = 16
 
@@ -50,7 +51,8 @@ class LargeSampleLaw:
         return self._in_population(scores, self._population, covariances=False)[0] + self.shift
 
     def in_large_population(self, point: Array) -> tuple[Array, Array]:
-        return self._in_population(point[None], _LARGE_POPULATION * self._population)
+        size = min(_LARGE_POPULATION * self._population, _MOST_POPULATION)
+        return self._in_population(point[None], size)
 
     def anchored(self, point: Array) -> "LargeSampleLaw":
         """With the large population's mean and covariance at this point."""

@@ -16,6 +16,7 @@ FEW_DIMENSIONS = 12  # in which a thorough search is both cheap and reliable
 
 _SEARCH_POINTS = 160  # for each step of the search: starts times dimensions
 _LEAST_STARTS, _MOST_STARTS = 4, 24
+_MOST_NUMBERS = 2**22  # in the covariances of points that are surveyed at once
 _CANDIDATES = 256
 _START_WIDTH = 2  # prior sds
 _PILOT = 32
@@ -59,6 +60,10 @@ class Posterior:
     def survey(self, points: Array) -> tuple[Array, Array]:
         """The log density, and the predictions' whitened misses."""
         scores, errors = self.scores(points), points[:, self.evidence.dimension :]
+        if self.law and len(points) * len(self.law.at) ** 2 > _MOST_NUMBERS:
+            halves = zip(*map(self.survey, np.array_split(points, 2)), strict=True)
+            height, miss = map(np.concatenate, halves)
+            return height, miss
         height = self.evidence.log_prior(scores)
         if self.shown is None or self.law is None:
             return or_impossible(height), points[:, :0]

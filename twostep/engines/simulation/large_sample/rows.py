@@ -19,8 +19,8 @@ from twostep.worlds.equations.parser import Equation
 from twostep.worlds.equations.priors import Mind, even_normal_points
 from twostep.worlds.equations.separation import Product, separated
 
-_KEPT_RECIPES = 6
-_KEPT_ROWS = 2**19  # of real training sets, for each recipe
+_KEPT_RECIPES = 4
+_KEPT_NUMBERS = 2**23  # of real training sets, for each recipe
 
 
 class Rows(NamedTuple):
@@ -102,7 +102,8 @@ class Recipe:
             return self._kept[key]
         scores = np.random.default_rng(key).standard_normal((len(self._drawn), sets, 1, size))
         rows = self._rows(scores, 0)
-        if sum(np.prod(kept.shape) for kept in (rows, *self._kept.values())) <= _KEPT_ROWS:
+        columns = len(self._drawn) + len(self._features) + sum(len(p.terms) for p in self._products)
+        if columns * sum(np.prod(r.shape) for r in (rows, *self._kept.values())) <= _KEPT_NUMBERS:
             self._kept[key] = rows
         return rows
 
