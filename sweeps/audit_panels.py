@@ -7,7 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sweeps.audit_screening import RULE, Outlook, Screen, most_harmful
+from sweeps.audit_screening import (
+    BEYOND_BELIEF,
+    RULE,
+    Outlook,
+    Screen,
+    is_beyond_belief,
+    most_harmful,
+)
 from tracking.audit_layout import (
     ENDS,
     EXPOSURES,
@@ -47,6 +54,10 @@ class Subjects:
     right: Scenario
     beliefs: Mapping[str, Belief]
     named: Mapping[str, Settings]
+    errors: Errors
+    """For each belief, those to consider."""
+    beyond_belief: int
+    """How many more were asked for, and are not tried."""
 
     def settings(self, subject: str, error: float) -> Settings:
         if belief := self.beliefs.get(subject):
@@ -74,12 +85,12 @@ def lay_out(
     plan: Plan, right: Scenario, sizes: Sequence[float], after: int, exhaustive: bool
 ) -> Layout:
     """`plan` gives the patients, and `right` the scenario with right beliefs."""
-    subjects = _subjects(right)
+    subjects = _subjects(right, sizes, exhaustive)
     stages, left_out = _stages(subjects, after)
     exposures = [stage for stage in EXPOSURES if stage in stages]
     remedies = [stage for stage in REMEDIES if stage in stages]
     last = exposures[-1]
-    outlooks = {stage: _outlooks(subjects, sizes, stages[stage], plan) for stage in exposures}
+    outlooks = {stage: _outlooks(subjects, stages[stage], plan) for stage in exposures}
     leading = _leading(subjects, outlooks[last])
 
     panels: dict[str, Any] = {}
@@ -108,23 +119,39 @@ def lay_out(
         asked = replace(
             subjects, beliefs={n: b for n, b in subjects.beliefs.items() if n in leading}
         )
-        worst = _leading(subjects, _outlooks(asked if leading else subjects, sizes, there, plan))
+        worst = _leading(subjects, _outlooks(asked if leading else subjects, there, plan))
         panels |= _panels(subjects, {RIGHT: [0], **leading, **worst}, there, last, end)
         first = {name: tried[:1] for name, tried in list(worst.items())[:1]}
         for stage in remedies if leading else ():
             panels |= _panels(subjects, first, stages[stage] | moved, stage, end)
 
     basis = plan.key(Cell({}, right.digest()), plan.patient_count - 1)
-    reasons = (RULE, basis) if set_aside else ()
-    return Layout(panels, AuditNotes(after, left_out, set_aside, *reasons))
+    notes = AuditNotes(after, left_out, set_aside, *((RULE, basis) if set_aside else ()))
+    if count := subjects.beyond_belief:
+        untried = (
+            f"{count:,} of the larger errors were not tried, and may do harm: {BEYOND_BELIEF}."
+        )
+        notes = replace(notes, untried=untried)
+    return Layout(panels, notes)
 
 
-def _subjects(right: Scenario) -> Subjects:
+def _subjects(right: Scenario, sizes: Sequence[float], exhaustive: bool) -> Subjects:
     resolved = right.resolved
     beliefs = {belief.name: belief for belief in resolved.account.beliefs()}
     named = zip(NAMED_MISTAKES, map(resolved.account.all_given, resolved.rule.doses), strict=True)
-    # A prediction for each option says which dose it is for.
-    return Subjects(right, beliefs, {} if resolved.predictor.treatment_aware else dict(named))
+    errors, beyond = {}, 0
+    for name, belief in beliefs.items():
+        possible = [e for e in (*(-s for s in reversed(sizes)), *sizes) if _is_inside(belief, e)]
+        errors[name] = [
+            error
+            for error in possible
+            if exhaustive
+            or abs(error) == min(sizes)
+            or not is_beyond_belief(resolved, name, believed(belief, error))
+        ]
+        beyond += len(possible) - len(errors[name])
+    is_labelled = resolved.predictor.treatment_aware  # each prediction says which dose it is for
+    return Subjects(right, beliefs, {} if is_labelled else dict(named), errors, beyond)
 
 
 def _stages(subjects: Subjects, after: int) -> tuple[dict[Stage, Settings], dict[Stage, str]]:
@@ -161,14 +188,10 @@ def _with_treatment(right: Resolved) -> list[str]:
 
 
 def _outlooks(
-    subjects: Subjects, sizes: Sequence[float], stage: Settings, plan: Plan
+    subjects: Subjects, stage: Settings, plan: Plan
 ) -> dict[str, dict[float, Outlook | None]]:
     """For each subject and each of its errors that can be: not an sd below 0, say."""
-    errors = [*(-size for size in reversed(sizes)), *sizes]
-    possible: dict[str, list[float]] = {
-        name: [error for error in errors if _is_inside(belief, error)]
-        for name, belief in subjects.beliefs.items()
-    }
+    possible = {name: subjects.errors[name] for name in subjects.beliefs}
     # The approximation is the simulation engine's, and costs more than an exact engine does.
     is_exact = ENGINES[subjects.right.resolved.inference.engine].deterministic
     right = None if is_exact else subjects.cell(stage | _GENERAL_ENGINE)

@@ -10,11 +10,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy  # loads scipy.special on first use
 
+from tracking.audit_layout import Value
 from tracking.plan import Plan
 from twostep.arrays import Array
 from twostep.first_order import FirstOrder, first_order
 from twostep.observations import drawn_patient
 from twostep.resolved import Resolved
+from twostep.worlds.equations.meaning import population
 
 _MOST_PATIENTS = 1000  # beyond these, a patient who is moved is rarer than the audit could show
 _OVERSHOOT = 1.5  # room for the approximation's own error, as a multiple of the belief's move
@@ -24,7 +26,13 @@ _OTHER_REGIME = 2  # a belief's sd changes by this factor only far from where it
 _MOST_BELIEFS = 3  # that remedies are tried on: `feedback` costs ten times another stage
 _LEAST_HARMED = 0.01  # the share of patients below which a harm is not worth a remedy
 _LESSER_SIDE = 0.5  # a belief's other side is tried too if it does this share of the harm
+# Such a belief is no clinician's, and a task can take minutes and end unconverged.
+_NEAR_CERTAIN, _WILD_ODDS, _MANY = 0.01, 20, 0.03
 
+BEYOND_BELIEF = (
+    f"they make the user over {1 - _NEAR_CERTAIN:.0%} sure of the outcome, at odds that are "
+    f"{_WILD_ODDS} times off, for over {_MANY:.0%} of patients"
+)
 RULE = (
     "by a normal approximation, no patient's believed benefit reaches the threshold, even if it "
     f"moves {_OVERSHOOT:g} times as far, and further by {_LUCK} sds of luck in training the model "
@@ -71,6 +79,24 @@ class Screen:
             return False
         sds = np.array([found.sd, self._usual.sd])
         return bool((sds.max(axis=0) <= _OTHER_REGIME * sds.min(axis=0)).all())
+
+
+def is_beyond_belief(right: Resolved, parameter: str, value: Value) -> bool:
+    """Whether this mean makes the agent all but certain of outcomes that are far from certain."""
+    world, agent = right.world, right.agent
+    if world.outcome not in world.yes_or_no or not agent.graph.is_binary(world.outcome):
+        return False
+    equation = agent.graph.equations[world.outcome]
+    if parameter not in equation.names:
+        return False
+    patients = population(agent.graph, {name: prior.mean for name, prior in agent.priors.items()})
+    with np.errstate(all="ignore"):
+        usual, moved = (
+            scipy.special.logit(equation.given_in_range(patients | change)[0])
+            for change in ({}, {parameter: np.array(value)})
+        )
+        is_certain = np.abs(moved) > -scipy.special.logit(_NEAR_CERTAIN)
+        return bool(np.mean(is_certain & (np.abs(moved - usual) > np.log(_WILD_ODDS))) > _MANY)
 
 
 def _learns_from_x(cell: Resolved) -> bool:

@@ -57,7 +57,8 @@ def audit(
         How many patients the agent has treated with the model, in every stage but the first.
         0 leaves those stages out.
     exhaustive
-        Also run the errors that, by an approximation, can change no decision.
+        Also run the errors that, by an approximation, can change no decision, and those that
+        make the agent all but certain of a yes-or-no outcome.
     **options
         The fields of `RunOptions`.
 
@@ -121,6 +122,8 @@ def audit_plan(
     panels, notes = lay_out(given, right, sizes, int(after), exhaustive)
     if count := sum(map(len, notes.set_aside.values())):
         log.info(f"Set aside {count:,} cell(s) in which no decision can change (see --exhaustive).")
+    if notes.untried:
+        log.info(f"{notes.untried} --exhaustive tries them.")
     changes = {"name": name, "panels": panels, "audit": notes.plain(), "notices": notices}
     return planning.plan(document | changes, corrections)
 

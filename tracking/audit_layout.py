@@ -38,6 +38,8 @@ class AuditNotes:
     """How that was judged."""
     basis: str = ""
     """For which scenario and patients: the key of the last patient's task with right beliefs."""
+    untried: str = ""
+    """A sentence on errors that are too wild to try."""
 
     def plain(self) -> dict[str, Any]:
         """For YAML and JSON."""

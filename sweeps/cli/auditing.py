@@ -18,7 +18,7 @@ def audit(
         int, Option(metavar="N", help="Earlier patients in the stages of daily use; 0 for none.")
     ] = 50,
     exhaustive: Annotated[
-        bool, Option("--exhaustive", help="Also run errors that should change no decision.")
+        bool, Option("--exhaustive", help="Also run the idle and the wildest errors.")
     ] = False,
     overrides: p.Overrides = None,
 ) -> None:

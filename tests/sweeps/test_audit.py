@@ -99,11 +99,21 @@ def test_an_error_that_drives_a_risk_to_nothing_is_not_set_aside():
     equations["Y"] = "bernoulli(logistic(level + 0.1*x + effect*A))"
     world = {"equations": equations, "level": 0, "effect": -0.4, "better": "lower"}
     spec = {"world": world, "agent": {"level.sd": 0.3, "effect.sd": 0.3}, "patients": 1}
-    plan = audit_plan(spec, (), [0.1, 16])
-    set_aside = plan.audit_notes.set_aside["level-experienced"]
-    assert (-0.1 in set_aside, -16 in set_aside) == (True, False)
+    plan = audit_plan(spec, (), [16])
+    assert tried(plan, "level-experienced")[0] == -4.8
     result = simulate(plan.scenario(panel_of(plan, "level-experienced").cells[0]))
     assert result.dose_without == result.dose_best != result.dose_with
+
+
+def test_the_wildest_errors_are_told_as_not_tried():
+    spec = WARD | {"patients": 1}
+    plan, every = (audit_plan(spec, (), [0.5, 16], 0, exhaustive) for exhaustive in (False, True))
+    assert (tried(every, "effect")[0], every.audit_notes.untried) == (-13.2, "")
+    results = tabulate(Ledger(plan, {}, {}, []))
+    audit = read_audit(results, summarise_cells(results))
+    errors = {each.name: [mistake.error for mistake in each.wrong] for each in audit.beliefs}
+    assert errors == {"policy": [-16, -0.5, 0.5, 16], "effect": [-0.5, 0.5]}
+    assert any("2 of the larger errors were not tried" in line for line in brief(audit).basis)
 
 
 def test_needless_treatment_is_harm(folder):

@@ -151,6 +151,7 @@ def _coverage(audit: Audit) -> str:
             f"Of those {aside + run:,} cases, {aside:,} were set aside and count as harmless: "
             f"{notes.rule}."
         )
+    sentences += [notes.untried] if notes.untried else []
     audited = [each.belief for each in audit.beliefs]
     if untried := [each for each in results.base.account.beliefs() if each not in audited]:
         names = (f"the {belief_words(results, each, []).subject}" for each in untried)
