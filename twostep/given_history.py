@@ -48,7 +48,7 @@ def _blaming(index: int) -> Iterator[None]:
         raise InputError(f"history[{index}]: {error}") from None
 
 
-def _patient(scenario: Resolved, record: Any) -> Earlier:
+def _patient(scenario: Resolved, record: Any) -> tuple[Array, Array, Array, Array]:
     if not isinstance(record, Mapping):
         raise InputError(f"{record!r:.60} is not a mapping. {_FORM}")
     world, given = scenario.world, dict(record)
@@ -75,7 +75,7 @@ def _patient(scenario: Resolved, record: Any) -> Earlier:
     levels = treatment.distribution.levels(len(treatment.arguments))
     if levels and dose[0] not in range(levels):
         raise InputError(f"dose is {dose[0]:g}. Use a whole number from 0 to {levels - 1}.")
-    return Earlier(x, checked_predictions(scenario, given["prediction"], 1), dose, outcome)
+    return x, checked_predictions(scenario, given["prediction"], 1), dose, outcome
 
 
 def _check_possible(scenario: Resolved, x: Array, dose: Array, outcome: Array) -> None:

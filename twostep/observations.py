@@ -26,6 +26,7 @@ class Earlier(NamedTuple):
     """None if the agent and its twin are each to make their own choices."""
     outcome: Array
     """NaN where unseen. Without `dose`, a row for each of the two doses."""
+    is_drawn: bool = False
 
 
 class Observations(NamedTuple):
@@ -116,9 +117,9 @@ def _draw_earlier(scenario: Resolved, rng: np.random.Generator) -> Earlier:
     outcome = np.broadcast_to(values[world.outcome], (2, spare))
     kept = np.flatnonzero(np.isfinite(x.sum(axis=1) + outcome.sum(axis=0)))[:count]
     if scenario.history.outcomes:
-        return Earlier(x[kept], np.zeros(0), None, outcome[:, kept])
+        return Earlier(x[kept], np.zeros(0), None, outcome[:, kept], is_drawn=True)
     unseen = np.full(len(kept), np.nan)  # so the doses do not matter either
-    return Earlier(x[kept], np.zeros(0), unseen, unseen)
+    return Earlier(x[kept], np.zeros(0), unseen, unseen, is_drawn=True)
 
 
 def _world_predictions(scenario: Resolved, x: Array, rng: np.random.Generator) -> Array:

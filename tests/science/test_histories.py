@@ -193,3 +193,27 @@ def test_an_outcome_without_noise_cannot_be_learnt_from():
     scenario = world(equations, {"effect": 1}, {"agent.effect.sd": 1, "history.patients": 2})
     with pytest.raises(InputError, match="Y has no noise"):
         twostep.simulate(scenario)
+
+
+def test_a_covariate_far_from_zero_says_as_much_as_a_centred_one():
+    def believed(centre):
+        outcome = f"normal(base + (slope + effect*A)*(x - {centre}) + effect*A, 1)"
+        equations = {"x": f"normal({centre}, 1)", "Y": outcome}
+        priors = {"base": {"sd": 1}, "slope": {"sd": 0.1}, "effect": {"mean": 0, "sd": 1}}
+        changes = {
+            "agent": priors,
+            "predictor.n": 500,
+            "history": {"patients": 5, "outcomes": False},
+        }
+        return twostep.simulate(world(equations, {"base": 0, "slope": 0, "effect": 2}, changes))
+
+    near, far = believed(0), believed(10**6)
+    assert far.converged
+    assert far.cate_mean == pytest.approx(near.cate_mean, abs=0.15 * near.cate_sd)
+
+
+def test_a_drawn_history_of_a_model_that_separates_is_not_refused():
+    equations = {"x": "normal(0, 1)", "Y": "bernoulli(logistic(30*x + effect*A))"}
+    changes = {"predictor.n": 12, "agent.effect.sd": 1, "history.patients": 12}
+    result = twostep.simulate(world(equations, {"effect": 1}, changes))
+    assert np.isfinite(result.cate_mean)

@@ -9,7 +9,7 @@ from scipy.special import logit
 import twostep
 from tests.support.references import nhefs
 from tests.support.worlds import ward, world
-from twostep.engines.simulation import engine
+from twostep.engines.simulation import likelihoods
 from twostep.engines.simulation.large_sample import rows
 from twostep.engines.simulation.large_sample.law import LargeSampleLaw
 from twostep.first_order import first_order
@@ -61,7 +61,7 @@ def test_a_wrong_law_is_corrected_or_replaced(error, monkeypatch):
 
 def test_a_wrong_law_without_a_fallback_is_unconverged(monkeypatch):
     monkeypatch.setattr(LargeSampleLaw, "anchored", lambda law, _: replace(law, shift=0.2))
-    monkeypatch.setattr(engine, "simulated_belief", lambda *_: None)
+    monkeypatch.setattr(likelihoods, "simulated_belief", lambda *_: None)
     assert not conjugate()[0].converged
 
 

@@ -19,8 +19,8 @@ of their error cancels: g is a control variate (Owen 2013, chapters 8 and 9). Th
     g is a quadratic surrogate, refitted in rounds. Real sets are fitted, and conditioned on y by a
     kernel with a local linear adjustment (Beaumont, Zhang and Balding 2002).
 
-`engine` chooses between them, and `accuracy` says when a result has converged. `evidence` is
+`likelihoods` chooses between them, and `accuracy` says when a result has converged. `evidence` is
 p(θ) p(D | θ), `predictions` reduces y to one number for each coefficient, `prior` is the belief
-without support, and `experience` replays the agent's earlier decisions. docs/simulation.md lists the
-sources.
+without support, and `experience` replays the agent's earlier decisions. `engine` joins these.
+docs/simulation.md has the formulas and the full references.
 """

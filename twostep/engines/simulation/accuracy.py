@@ -64,8 +64,13 @@ class Goal(NamedTuple):
         needed = np.max([np.minimum(relative, 1 / _ROUNDING) ** 2, least / max(found.size, 1)])
         return float(needed) if np.isfinite(needed + sd) else np.inf
 
+    def is_close_call(self, effect: EffectSummary) -> bool:
+        if self.margin is None or effect.error <= _ROUNDING * effect.sd:
+            return False
+        return abs(self.margin(effect.mean)) < CLOSE_CALL * effect.error
+
     def wanted(self, found: Estimate) -> float:
-        """The same, but more while further work could settle a close call."""
+        """The shortfall, but more while further work could settle a close call."""
         mean, sd, error, _ = found.effect
         if self.margin is None or not sd > 0:
             return self.shortfall(found)

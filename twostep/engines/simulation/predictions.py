@@ -39,8 +39,10 @@ class Shown(NamedTuple):
 
     @classmethod
     def of(cls, estimator: Predictor, at: Array, predictions: Array, noise: float) -> "Shown":
-        rows = np.column_stack([at, np.ones(len(at))]) if estimator.intercept else at
-        rows = rows / np.maximum(np.abs(rows).max(axis=0), np.finfo(float).tiny)
+        centre = at.mean(axis=0) if estimator.intercept else 0.0
+        rounding = _LEAST_NOISE / _NEW_DIRECTION * np.abs(centre) + np.finfo(float).tiny
+        rows = (at - centre) / np.maximum(np.abs(at - centre).max(axis=0), rounding)
+        rows = np.column_stack([rows, np.ones(len(at))]) if estimator.intercept else rows
         _, triangle, order = scipy.linalg.qr(rows.T, mode="economic", pivoting=True)
         spanning = order[: max(1, (np.abs(triangle.diagonal()) > _NEW_DIRECTION).sum())]
         mixing = np.linalg.lstsq(rows[spanning].T, rows.T)[0].T

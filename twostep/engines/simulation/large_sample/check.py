@@ -23,17 +23,18 @@ from twostep.engines.simulation.weights import (
     resample,
 )
 
-_FIRST_ROWS = 2**14
+_FIRST_ROWS = 2**14  # small sets are cheap, and more of them show rarer faults
 _LEAST_SETS, _MOST_FIRST_SETS = 12, 96
 _ROWS_PER_DRAW = 64  # of real sets, that cost as much as a draw under the law
 _SURPLUS, _MOST_GROWTH = 1.05, 2.5
 _CLOSE_CALL_WORK, _CLOSE_CALL_DRAWS = 5, 8000  # times what converging took, or else this much
-_BATCH_ROWS = 10_000
+_BATCH_ROWS = 10_000  # a batch's arrays then stay in the processor's cache
 _MOST_SETS = 1024  # each step of effort gives four times as many
 _MOST_ROWS = 2**23
 _MOST_CORRECTION = 0.25  # sds. A law that is further off has not drawn in the right place
 _UNSURE_CORRECTION = 0.12  # the share of a correction that three points are taken to miss
-_CANDIDATES = 128
+_CAUTION = 3  # about what Student's t adds to an error, times the degrees of freedom
+_CANDIDATES = 128  # lines, among which those with the most at stake are favoured
 _MOST_STAKES = 100
 _SMOOTHING = 0.5  # normal scores either side of a node, over which the sample's quantiles are read
 _MOST_LOG_RATIO = 1.0  # of the marginal likelihoods, for each √prediction
@@ -90,10 +91,9 @@ def _checked(pool: Sample, goal: Goal, rng: np.random.Generator) -> tuple[Sample
             corrected = _corrected(found, lines, len(law.at))
         wanted, of_draws = goal.wanted(corrected), min(goal.wanted(found), goal.wanted(corrected))
         work = np.array([len(pool.draws.effect), sets * (1 + n / _ROWS_PER_DRAW)])
-        if has_converged := goal.shortfall(corrected) <= 1:
-            allowed = min(
-                allowed, max(_CLOSE_CALL_WORK * work.sum(), _CLOSE_CALL_DRAWS) if law else np.inf
-            )
+        has_converged = goal.shortfall(corrected) <= 1
+        if has_converged and law:
+            allowed = min(allowed, max(_CLOSE_CALL_WORK * work.sum(), _CLOSE_CALL_DRAWS))
         is_hopeless = sets * (goal.shortfall(corrected) - goal.shortfall(found)) > 2 * most_sets
         if wanted <= 1 or (has_converged and work.sum() > allowed) or is_hopeless:
             return pool, corrected, sets
@@ -135,11 +135,8 @@ def _lines(pool: Sample, count: int, rng: np.random.Generator) -> tuple[Array, A
     steps, straight = np.zeros((2, len(drawn), *shape))
     widths, owners = np.zeros(steps.shape[:2]), pool.owners[drawn]
     for index in np.unique(owners):
-        chart, proposal, own = (
-            pool.strata[index].chart,
-            pool.strata[index].proposals[-1],
-            owners == index,
-        )
+        stratum, own = pool.strata[index], owners == index
+        chart, proposal = stratum.chart, stratum.proposals[-1]
         position = draws.coordinates @ proposal.gradient / (proposal.line @ proposal.gradient)
         within = (pool.owners == index) & (weights > 0)
         wanted, widths[own] = _nodes(position[within], weights[within])
@@ -147,9 +144,8 @@ def _lines(pool: Sample, count: int, rng: np.random.Generator) -> tuple[Array, A
         straight[own] = draws.points[drawn[own], None] + steps[own] @ chart.axes.T
     # A line far from the mean needs more sets than its mass would give it.
     gaps = (posterior.effect(straight.reshape(-1, shape[1])).reshape(widths.shape) - mean) / sd
-    stakes = (
-        1 + np.nan_to_num(gaps**2, posinf=0).clip(0, _MOST_STAKES) @ np.transpose(NORMAL_POINTS)[1]
-    )
+    shares = [share for _, share in NORMAL_POINTS]
+    stakes = 1 + np.nan_to_num(gaps**2, posinf=0).clip(0, _MOST_STAKES) @ shares
     chosen = resample(stakes, count, rng)
 
     points, line_weights = straight[chosen], np.zeros((count, shape[0]))
@@ -194,7 +190,7 @@ def _corrected(found: Estimate, lines: Lines, predictions: int) -> Estimate:
         parts.append((np.array([centre, spread, below]), influence))
     (shift, growth, more_below), influence = parts[0][0] - parts[1][0], parts[0][1] - parts[1][1]
     # Few sets tell their own scatter poorly.
-    caution = 1 + 3 / max(effective_size(real.sum(axis=-1)) - 1, 1e-3)
+    caution = 1 + _CAUTION / max(effective_size(real.sum(axis=-1)) - 1, 1e-3)
     of_mean, of_sd = caution * np.linalg.norm(influence, axis=-1)
     if not max(abs(shift) - 2 * of_mean, abs(growth) / 2 - 2 * of_sd) < _MOST_CORRECTION:
         return found.with_error(sd * np.hypot(of_mean, _UNSURE_CORRECTION), 1.0)
