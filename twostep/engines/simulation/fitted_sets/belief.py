@@ -20,7 +20,7 @@ from twostep.engines.simulation.fitted_sets.simulator import Simulator
 BUDGET = 12_000  # fits; each step of effort gives four times as many
 
 _BUDGET_ROWS = 2**25  # a regression gets more fits while they have no more rows than this
-_MOST_BUDGETS = 6
+_MOST_BUDGETS = 12
 _FIRST_ROUND, _FIRST_PER_DIMENSION = 100, 16
 _SECOND_ROUND, _SECOND_PER_DIMENSION = 300, 30
 _MOST_ROUNDS = 16
@@ -29,7 +29,7 @@ _BANDWIDTH = 1.1  # wider wastes fewer fits, and leaves more bias
 _NARROWING = 0.6
 _SURPLUS = 1.2  # over the fits that seem to be lacking
 _LEAST_GROWTH, _MOST_GROWTH = 0.4, 1.5
-_SETTLED, _HOPELESS = 1 / 4, 3  # budgets: spent, and then still lacking
+_SETTLED, _HOPELESS = 1 / 6, 2  # budgets: spent, and then still lacking
 _WELL_PLACED = 50  # effective draws. With fewer the batch was misplaced, and the next may be too
 
 

@@ -27,6 +27,7 @@ _LEAST_NARROW_SIZE = 30
 _CHANCE = 2.5  # errors by which a narrow kernel may differ by chance. Several are tried
 _UNCANCELLED = 0.25  # the share of the surrogate's own kernel bias that is taken to remain
 _UNREACHED = 0.1  # a place is unexplored if one simulation there would have this share of weight
+_UNREACHED_PROBES = 2**15
 
 
 def estimate(done: Simulations, found: Survey) -> tuple[Estimate, bool]:
@@ -52,8 +53,12 @@ def estimate(done: Simulations, found: Survey) -> tuple[Estimate, bool]:
         blurred = conditioned(pool.draws, blur.narrowed(_WIDER_BLUR)).mean - ideal.mean
         bias[0] = np.hypot(bias[0], blurred / (_WIDER_BLUR**2 - 1))
 
-    per_simulation = np.exp(pool.log_rate - log_total(done.log_rates(pool.scores, pool.known)))
-    unexplored = np.abs(ideal.influence[ideal.weights * per_simulation > _UNREACHED]).sum()
+    part = slice(_UNREACHED_PROBES)  # the pool's first draws stand for all
+    log_rates = done.log_rates(pool.scores[part], pool.known[:, part])
+    is_unreached = (
+        ideal.weights[part] * np.exp(pool.log_rate[part] - log_total(log_rates)) > _UNREACHED
+    )
+    unexplored = np.abs(ideal.influence[part]) @ is_unreached * len(pool.scores) / len(is_unreached)
     sampling = np.linalg.norm(np.c_[influence, [ideal.influence, ideal.sd_influence]], axis=1)
     sd = float(np.sqrt(ideal.variance) * np.exp(change[1]))
     others = np.hypot(unexplored, found.evidence.integration_error(sd))
