@@ -154,8 +154,8 @@ def test_the_advice_is_tried_at_the_ends_of_the_interval():
     assert table.startswith("The table: 2,000 patients in clinic.csv. The diet adds 3 kg")
     assert table.endswith("Some rows are repeated.")
     assert "holds at the strong end of that interval, but not in full at the weak" in ends
-    assert "least good, 0 in 100 should be treated and 0 of 1 fact still matter" in ends
-    assert "most, 100 in 100 should be treated, every fact above still matters and the rem" in ends
+    assert "least good, 0 in 100 should be treated and 0 of 1 fact tried there still" in ends
+    assert "most, 100 in 100 should be treated, the one fact tried there still matters and" in ends
     ends = brief(clinic(True, **harms, base_aware_high=MISLED)).basis[1]
     assert "either end" in ends
     assert "the remedy fails" in ends

@@ -101,13 +101,15 @@ def _at_the_ends(audit: Audit, findings: Sequence[Finding], remedy: Stage | None
 def _end(found: AtEnd) -> str:
     parts = [f"{per_hundred(found.right['treated_at_best'])} in 100 should be treated"]
     if found.tried and found.still_harmful == found.tried:
-        parts.append("every fact above still matters")
+        which = "the one fact" if found.tried == 1 else f"each of the {found.tried} facts"
+        parts.append(f"{which} tried there still matters")
     elif found.tried:
         verb = "matters" if found.still_harmful == 1 else "matter"
-        parts.append(f"{found.still_harmful} of {count_words(found.tried, 'fact')} still {verb}")
+        facts = count_words(found.tried, "fact")
+        parts.append(f"{found.still_harmful} of {facts} tried there still {verb}")
     if found.newly_harmful:
         names = listing((f"the {each.words.subject}" for each in found.newly_harmful), _MOST_NAMES)
-        parts.append(f"harm comes from {names}")
+        parts.append(f"new harm comes from {names}")
     elif not found.tried:
         parts.append("no harmful mistake was found")
     if found.remedy:
