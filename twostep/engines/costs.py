@@ -44,7 +44,7 @@ def of_simulation(scenario: Resolved) -> Cost:
     """With least squares or logistic regression. Any other predictor needs a fit to be timed."""
     history = scenario.history
     learning = 2 + history.patients**0.5 / 2 if history.outcomes else 1.4
-    return Cost(0.1 * (learning if history.patients else 1), is_guess=True)
+    return Cost(0.1 * (learning if history.patients else 1), warm_up=6.0, is_guess=True)
 
 
 def _steps(scenario: Resolved) -> int:
