@@ -24,7 +24,8 @@ from twostep.engines.simulation.weights import (
 )
 
 _FIRST_ROWS = 2**14  # small sets are cheap, and more of them show rarer faults
-_LEAST_SETS, _MOST_FIRST_SETS = 12, 96
+_LEAST_SETS, _USUAL_SETS, _MOST_FIRST_SETS = 8, 12, 96
+_USUAL_ROWS = 2**17  # the law's error falls with the size of a set, so fewer large ones will do
 _ROWS_PER_DRAW = 64  # of real sets, that cost as much as a draw under the law
 _SURPLUS, _MOST_GROWTH = 1.05, 2.5
 _CLOSE_CALL_WORK, _CLOSE_CALL_DRAWS = 5, 8000  # times what converging took, or else this much
@@ -81,7 +82,7 @@ def _checked(pool: Sample, goal: Goal, rng: np.random.Generator) -> tuple[Sample
         return pool, pool.estimate.with_error(pool.estimate.effect.sd if law else 0), 0
     n, sets, allowed = law.scenario.predictor.n if law else 0, 0, np.inf
     most_sets = min(_MOST_SETS, _MOST_ROWS // max(n, 1)) * 4**goal.effort
-    more_sets = int(np.clip(_FIRST_ROWS // n, _LEAST_SETS, _MOST_FIRST_SETS)) if law else 0
+    more_sets = _first_sets(n, len(law.at)) if law else 0
     while True:
         if more_sets > 0:
             lines = _more_lines(pool, lines, more_sets, n, rng)
@@ -107,6 +108,12 @@ def _checked(pool: Sample, goal: Goal, rng: np.random.Generator) -> tuple[Sample
             pool = pool.grown(growth[0], rng)
         elif more_sets <= 0:
             return pool, corrected, sets
+
+
+def _first_sets(n: int, predictions: int) -> int:
+    """More than a pair of predictions make each set noisier, so that it would take more anyway."""
+    usual = np.clip(_USUAL_ROWS // n, _LEAST_SETS, _USUAL_SETS * (1 + (predictions > 2)))
+    return int(np.clip(_FIRST_ROWS // n, usual, _MOST_FIRST_SETS))
 
 
 def _more_lines(
