@@ -79,7 +79,7 @@ class LargeSampleLaw:
         recipe, real = Recipe.of(self.scenario, self.mind), np.full(scores.shape[:2], np.nan)
         for batch, start in enumerate(range(0, len(scores), batch_size), first_batch):
             part = slice(start, start + batch_size)
-            rows = recipe.training_sets(batch, batch_size, self.scenario.predictor.n)
+            rows = recipe.training_sets(batch, batch_size)
             parameters = self.mind.parameters(scores[part])
             features, outcomes, _ = recipe.training(rows, parameters, real[part].shape)
             with suppress(np.linalg.LinAlgError):

@@ -55,9 +55,10 @@ class Recipe:
         features: tuple[Equation, ...],
         outcome: str,
         treatment: str,
+        n: int,
     ) -> None:
         self._graph, self._certain, self._features = graph, dict(certain), features
-        self._outcome, self._treatment = outcome, treatment
+        self._outcome, self._treatment, self._n = outcome, treatment, n
         self._inputs = {name for feature in features for name in feature.names}
         self._summed = last_causes(graph, outcome, self._inputs)
         causes = graph.ancestry([*self._inputs, *graph.parents[outcome]])
@@ -82,9 +83,9 @@ class Recipe:
 
     @staticmethod
     def of(scenario: Resolved, mind: Mind) -> "Recipe":
-        world = scenario.world
-        certain, features = tuple(mind.certain.items()), scenario.predictor.features
-        return _recipe(mind.graph, certain, features, world.outcome, world.treatment)
+        """One for each n, so that the sets of one size never crowd out those of another."""
+        world, model, certain = scenario.world, scenario.predictor, tuple(mind.certain.items())
+        return _recipe(mind.graph, certain, model.features, world.outcome, world.treatment, model.n)
 
     def population(self, size: int) -> Rows:
         """Evenly spread patients, whose scores have exactly a normal's means and covariances."""
@@ -96,11 +97,11 @@ class Recipe:
             self._kept[size,] = self._rows(np.tile(scores, max(1, levels)), levels)
         return self._kept[size,]
 
-    def training_sets(self, batch: int, sets: int, size: int) -> Rows:
+    def training_sets(self, batch: int, sets: int) -> Rows:
         """Real ones, independent within and between batches."""
-        if (key := (batch, sets, size)) in self._kept:
+        if (key := (batch, sets, self._n)) in self._kept:
             return self._kept[key]
-        scores = np.random.default_rng(key).standard_normal((len(self._drawn), sets, 1, size))
+        scores = np.random.default_rng(key).standard_normal((len(self._drawn), sets, 1, self._n))
         rows = self._rows(scores, 0)
         columns = len(self._drawn) + len(self._features) + sum(len(p.terms) for p in self._products)
         if columns * sum(np.prod(r.shape) for r in (rows, *self._kept.values())) <= _KEPT_NUMBERS:
