@@ -1,6 +1,8 @@
 """Design matrices for the two built-in regressions. Leading axes broadcast."""
 
+from collections.abc import Callable
 from functools import cache
+from math import prod
 
 import numpy as np
 
@@ -35,14 +37,21 @@ def crossed(columns: Array, weights: Tensor) -> Array:
         # Many weightings of one design are a single matrix product.
         flat, (first, second, places) = columns.reshape(count, rows), _triangle(count)
         return np.take(weights @ (flat[first] * flat[second]).T, places, axis=-1)
-    if count * rows < _LARGE_DESIGN:
-        return np.asarray(columns * weights[..., None, :] @ columns.mT)
-    sets = np.broadcast_shapes(columns.shape[:-2], weights.shape[:-1])
-    columns, weights = (
-        np.broadcast_to(a, sets + a.shape[-n:]) for a, n in ((columns, 2), (weights, 1))
-    )
-    products = [columns[each] * weights[each] @ columns[each].T for each in np.ndindex(sets)]
-    return np.reshape(products, (*sets, count, count))
+    return _by_set(lambda x, w: x * w @ x.mT, columns, weights[..., None, :])
+
+
+def quadratic(columns: Array, matrices: Array) -> Array:
+    """x'Mx for each row x."""
+    return _by_set(lambda x, m: np.einsum("...ij,...ij->...j", m @ x, x), columns, matrices)
+
+
+def _by_set(work: Callable[[Array, Array], Array], columns: Array, other: Array) -> Array:
+    if prod(columns.shape[-2:]) < _LARGE_DESIGN:
+        return work(columns, other)
+    sets = np.broadcast_shapes(columns.shape[:-2], other.shape[:-2])
+    columns, other = (np.broadcast_to(a, sets + a.shape[-2:]) for a in (columns, other))
+    parts = [work(columns[each], other[each]) for each in np.ndindex(sets)]
+    return np.reshape(parts, sets + parts[0].shape)
 
 
 @cache

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from twostep.arrays import Array, Tensor
-from twostep.predictors.design import along, crossed, gram, solved, standardised, total
+from twostep.predictors.design import along, crossed, gram, quadratic, solved, standardised, total
 from twostep.predictors.interface import Law, Outcomes, Regression
 
 _MOST_CORRECTION = 0.6  # of the normal law by a higher cumulant; beyond it the series fails
@@ -40,9 +40,7 @@ class LeastSquares(Regression):
         """A prediction is a weighted sum of the outcomes, so its cumulants are sums too."""
         design, points = standardised(features, at, intercept=self.intercept)
         weights = np.linalg.solve(gram(design), points).mT @ design
-        leverage = np.einsum(
-            "...ij,...ij->...j", np.linalg.inv(weights @ weights.mT) @ weights, weights
-        )
+        leverage = quadratic(weights, np.linalg.inv(weights @ weights.mT))
         mean, variance, third, fourth = np.broadcast_arrays(
             *outcomes.cumulants(), features[..., 0, :]
         )[:4]

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from twostep.arrays import Array, Tensor
-from twostep.predictors.design import along, crossed, gram, solved, standardised, total
+from twostep.predictors.design import along, crossed, gram, quadratic, solved, standardised, total
 from twostep.predictors.interface import Law, Outcomes, Regression
 from twostep.worlds.equations.expressions import logistic
 
@@ -38,7 +38,7 @@ class Logistic(Regression):
     ) -> tuple[Array, Array]:
         design, points = standardised(features, at, intercept=self.intercept)
         risk = _risk(outcomes)
-        beta = _first_guess(design, risk, weights)
+        beta, _ = _first_guess(design, risk, weights)
         for _ in range(_SADDLE_STEPS):
             fitted = logistic(along(beta, design))
             inverse = np.linalg.inv(gram(design, weights * fitted * (1 - fitted)))
@@ -66,10 +66,11 @@ def _risk(outcomes: Outcomes) -> Array:
     return np.asarray(np.clip(outcomes.mean(), 1e-12, 1 - 1e-12))
 
 
-def _first_guess(design: Array, risk: Array, weights: Tensor) -> Array:
-    """A regression of the risks' logits, which is the fit itself if the model is right."""
+def _first_guess(design: Array, risk: Array, weights: Tensor) -> tuple[Array, Array]:
+    """A regression of the risks' logits, which is the fit if the model is right; and its X'WX."""
     weights = weights * risk * (1 - risk)
-    return solved(gram(design, weights), total(design, weights * np.log(risk / (1 - risk))))
+    spread = gram(design, weights)
+    return solved(spread, total(design, weights * np.log(risk / (1 - risk)))), spread
 
 
 def _coefficients(design: Array, outcome: Array) -> Array:
@@ -97,7 +98,7 @@ def _saddlepoint(
     With coefficients β, tilt λ and multipliers γ: X'(tilted − fitted) = 0, Hλ = Cγ and C'β =
     observed. The density is exp(−KL(tilted, risk)) times Laplace's factor for the rest of β.
     """
-    spread, beta = gram(design, risk * (1 - risk)), _first_guess(design, risk, 1.0)
+    beta, spread = _first_guess(design, risk, 1.0)
     tilt, tilted, shift = np.zeros_like(beta), risk, np.zeros_like(risk)
     for step in range(_SADDLE_STEPS):
         fitted = logistic(along(beta, design))
@@ -131,7 +132,7 @@ def _saddlepoint(
         for matrix in (information, covariance, spread, curvature, points.mT @ reach)
     )
     log_scale = 2 * of_information + others[0] - sum(others[1:])
-    variance = ((inverse @ design) * design).sum(axis=-2)
+    variance = quadratic(design, inverse)
     # Rows count by their leverage: in all, and in each prediction.
     overall = np.vecdot(weights * variance, variance) / design.shape[-2]
     leverage = (points.mT @ inverse @ design) ** 2 * weights[..., None, :]

@@ -27,7 +27,10 @@ Expression: TypeAlias = float | Name | Call
 
 
 def logistic(value: Tensor) -> Tensor:
-    return 1 / (1 + np.exp(-value))
+    work = np.negative(value, out=np.empty(np.shape(value)))  # one array stays in the cache
+    np.exp(work, out=work)
+    work += 1
+    return np.reciprocal(work, out=work)[()]
 
 
 def logit(chance: Tensor) -> Tensor:
