@@ -292,3 +292,9 @@ def test_a_risk_is_told_per_hundred():
     assert "lowers that by at least 5 per 100" in sheet.question
     assert sheet.worth.rows[1][0].text == "Net benefit, events per 100 patients"
     assert "too few patients (3)" in sheet.warning
+
+
+def test_the_most_patients_misled_need_not_be_where_the_loss_is_largest():
+    audit = clinic(base=lambda i: MISLED if i < 5 else RIGHT, base_experienced=MISLED)
+    audit.beliefs[0].side(1)[0].at("first")["net_benefit"] = -9
+    assert "up to 100 more patients in 100 are then undertreated" in brief(audit).answer

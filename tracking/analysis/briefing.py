@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Collection, Sequence
+from itertools import product
 from typing import NamedTuple
 
 from tracking.analysis import advice
@@ -133,8 +134,9 @@ def _answer(audit: Audit, findings: Sequence[Finding]) -> str:
         return "No mistake that was tried made the model harmful, so none calls for a remedy."
     mistakes = [mistake for each in findings for mistake in each.subject.wrong]
     cells = [cell for mistake in mistakes for cell in mistake.known()]
-    worst = min(cells, key=lambda cell: cell["net_benefit"])
-    how = max(("overtreated", "undertreated"), key=lambda how: _added(worst, how))
+    harmful = [cell for cell in cells if cell["net_benefit"] < 0]
+    ways = product(harmful, ("overtreated", "undertreated"))
+    worst, how = max(ways, key=lambda way: _added(*way))
     is_late = all(m.at("first") or "first" in m.set_aside for m in mistakes) and not any(
         each.total_loss(["first"]) for each in audit.subjects
     )
