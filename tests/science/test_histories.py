@@ -217,3 +217,15 @@ def test_a_drawn_history_of_a_model_that_separates_is_not_refused():
     changes = {"predictor.n": 12, "agent.effect.sd": 1, "history.patients": 12}
     result = twostep.simulate(world(equations, {"effect": 1}, changes))
     assert np.isfinite(result.cate_mean)
+
+
+def test_predictions_that_no_fit_could_change_teach_nothing():
+    """Without an intercept, the model predicts 0 wherever x is 0."""
+    changes = {"world.equations.x": "bernoulli(0.02)", "predictor.intercept": False}
+    scenario = linear_normal(changes | {"history.patients": 3, "decision.threshold": -5})
+    earlier = observe(scenario.resolved, 0, None, 0, 0).earlier
+    assert not earlier.x.any()
+    mean, sd = closed_form(np.zeros(3), np.ones(3), earlier.outcome[1])
+    result = twostep.simulate(scenario, 0)
+    assert result.converged
+    assert result.cate_mean == pytest.approx(mean, abs=0.1 * sd)

@@ -42,8 +42,9 @@ class LargeSampleLaw:
         count = len(self.at)
         loading = np.eye(count) if loading is None else loading
         both = loading if self.stretch is None else loading @ self.stretch
-        half = (covariance.reshape(-1, count) @ both.T).reshape(len(scores), count, -1)
-        covariance = (half.mT.reshape(-1, count) @ both.T).reshape(len(scores), len(both), -1)
+        sets, rank = len(scores), len(both)  # of 0, if no prediction so far depends on the fit
+        half = (covariance.reshape(-1, count) @ both.T).reshape(sets, count, rank)
+        covariance = (half.mT.reshape(-1, count) @ both.T).reshape(sets, rank, rank)
         return (mean + self.shift) @ loading.T, covariance
 
     def means(self, scores: Array) -> Array:
