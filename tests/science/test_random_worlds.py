@@ -55,7 +55,6 @@ def test_an_error_in_the_weights_is_found_out(monkeypatch):
 
 @slow
 @pytest.mark.parametrize("outcomes", [False, True])
-def test_the_truths_rank_is_uniform_after_a_history(outcomes, monkeypatch):
-    monkeypatch.setattr(fitted_sets, "BUDGET", 1000)
+def test_the_truths_rank_is_uniform_after_a_history(outcomes):
     first = 1000 + 100 * outcomes
     assert_calibrated([trial(seed, 50, outcomes) for seed in range(first, first + 60)], 0.25)
