@@ -298,3 +298,13 @@ def test_the_most_patients_misled_need_not_be_where_the_loss_is_largest():
     audit = clinic(base=lambda i: MISLED if i < 5 else RIGHT, base_experienced=MISLED)
     audit.beliefs[0].side(1)[0].at("first")["net_benefit"] = -9
     assert "up to 100 more patients in 100 are then undertreated" in brief(audit).answer
+
+
+def test_gains_and_losses_that_cancel_are_no_harm():
+    def evenly(patient):
+        cate = 3 + 1e-15 * (1 - patient % 2)
+        return (*((MISLED, (0, 1))[patient % 2]), {"cate_true": cate})
+
+    audit = clinic(base_experienced=evenly)
+    assert audit.beliefs[0].total_loss() == 0
+    assert brief(audit).mistakes is None

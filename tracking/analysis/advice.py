@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple, TypeAlias
 
 from tracking.analysis.belief_ranking import Audit, Mistake, Row, Subject
+from tracking.analysis.cell_summary import CANCELLED
 from tracking.audit_layout import REMEDIES, Stage
 
 Verdict: TypeAlias = Literal["removed", "reduced", "hidden", "kept", "added"]
@@ -28,7 +29,7 @@ def leading_findings(audit: Audit) -> list[Finding]:
 
     def excess(mistake: Mistake) -> float:
         """Telling users the truth cannot remove the harm that right beliefs leave."""
-        return max(0, *(mistake.loss([stage]) - loss for stage, loss in noise.items()))
+        return max(_beyond(mistake.loss([stage]), loss) for stage, loss in noise.items())
 
     scored = []
     for subject in audit.subjects:
@@ -116,7 +117,7 @@ def at_end(
 
     def harms(mistake: Mistake) -> bool:
         cell = mistake.at(stage, end)
-        return cell is not None and cell["net_benefit"] < min(0, right["net_benefit"])
+        return cell is not None and _beyond(-cell["net_benefit"], -right["net_benefit"]) > 0
 
     told = {each.subject for each in findings}
     tried = [each for each in told if any(mistake.at(stage, end) for mistake in each.wrong)]
@@ -127,3 +128,9 @@ def at_end(
     return AtEnd(
         right, len(tried), len(subjects) - len(new), new, next(filter(None, results), None)
     )
+
+
+def _beyond(loss: float, usual: float) -> float:
+    """How much of a loss is more than the usual one, and than rounding."""
+    extra = loss - max(0, usual)
+    return extra if extra > CANCELLED * abs(loss) else 0

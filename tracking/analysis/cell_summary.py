@@ -15,6 +15,7 @@ from twostep.support_effect import majority_verdict
 _COUNTS = ["done", "failed", "pending", "unconverged", "close_calls"]
 _MEANS = ["support_effect", "cate_true", "prior_cate_mean", "prior_cate_sd", "cate_mean"]
 _ROUNDING = 1e-12  # an effect this close to the threshold meets it, as in the decision rule
+CANCELLED = 1e-9  # what equal gains and losses may leave of themselves, by rounding
 
 
 def summarise_cells(results: Results) -> pd.DataFrame:
@@ -74,9 +75,10 @@ def summarise_cells(results: Results) -> pd.DataFrame:
         None if np.isnan(helped) else majority_verdict(helped, harmed)
         for helped, harmed in zip(summary["share_helped"], summary["share_harmed"], strict=True)
     ]
-    summary["benefit"] = cells["benefit"].mean()
+    summary["support_effect"] = _balance(cells["support_effect"])
+    summary["benefit"] = _balance(cells["benefit"])
     summary[["undefined", "flagged"]] = cells[["undefined", "flagged"]].sum()
-    summary["net_benefit"] = cells["net_benefit"].mean()
+    summary["net_benefit"] = _balance(cells["net_benefit"])
     summary["net_benefit_se"] = cells["net_benefit"].sem()
     interval = _paired_interval(results, rows["net_benefit"], worth)
     summary["net_benefit_low"], summary["net_benefit_high"] = interval
@@ -139,6 +141,12 @@ def measures_disagree(cells: Any) -> Any:
 def is_wrong_either_way(cells: Any) -> Any:
     """Likewise: whether most decisions are wrong both with support and without it."""
     return cells["share_wrong_either_way"] > 0.5
+
+
+def _balance(changes: Any) -> Any:
+    """Each cell's mean, which is 0 where gains and losses cancel."""
+    mean = changes.mean()
+    return mean.mask(mean.abs() <= CANCELLED * changes.sem(), 0.0)
 
 
 def _shares(cells: Any, names: Iterable[str]) -> dict[str, Any]:
