@@ -92,7 +92,10 @@ def _show_plan(plan: "Plan", where: store.Location, how: p.Launch, **also: bool)
     if how.json:
         output.print_json(with_estimate(plan, status, left, how.options))
         return
-    sizes = [(panel.name, ", ".join(panel.keys), len(panel.cells)) for panel in plan.panels]
+    sizes = [
+        (panel.name, ", ".join(panel.keys if panel.cells[1:] else ()), len(panel.cells))
+        for panel in plan.panels
+    ]
     rows = [(*size, size[-1] * plan.patient_count) for size in sizes]
     output.print_table([("panel", "varies", "cells", "rows"), *rows])
     print(
