@@ -9,6 +9,7 @@ from tests.support.references import equation_cases, nhefs
 from tests.support.worlds import ward, world
 from twostep import InputError, Scenario
 from twostep.engines.simulation import engine, experience
+from twostep.engines.simulation.large_sample import importance
 from twostep.observations import observe
 
 ONE = {"x": [70], "prediction": 0.6, "dose": 1, "outcome": 1}
@@ -229,3 +230,19 @@ def test_predictions_that_no_fit_could_change_teach_nothing():
     result = twostep.simulate(scenario, 0)
     assert result.converged
     assert result.cate_mean == pytest.approx(mean, abs=0.1 * sd)
+
+
+@pytest.mark.parametrize("step", ["_refitted", "charts_at"])
+def test_a_singular_matrix_costs_no_result(step, monkeypatch):
+    """As where a uniform outcome rules out one draw of every pair."""
+
+    def singular(*_):
+        failures.append(step)
+        raise np.linalg.LinAlgError
+
+    failures, scenario = [], linear_normal({"history.patients": 3, "decision.threshold": -5})
+    monkeypatch.setattr(importance, step, singular)
+    earlier = observe(scenario.resolved, None, None, 0, 0).earlier
+    mean, sd = closed_form(earlier.x[:, 0], np.ones(3), earlier.outcome[1])
+    assert twostep.simulate(scenario).prior_cate_mean == pytest.approx(mean, abs=0.1 * sd)
+    assert failures

@@ -6,8 +6,8 @@ import numpy as np
 
 from twostep.arrays import Array
 from twostep.engines.simulation.accuracy import Estimate, Goal
-from twostep.engines.simulation.large_sample.importance import broad_sample, sample
-from twostep.engines.simulation.large_sample.posterior import FEW_DIMENSIONS, Posterior, modes
+from twostep.engines.simulation.large_sample.importance import broad_sample, sample_at_modes
+from twostep.engines.simulation.large_sample.posterior import FEW_DIMENSIONS, Posterior
 from twostep.engines.simulation.peaks import Peak
 from twostep.engines.simulation.weights import normalised, or_impossible
 from twostep.errors import InputError
@@ -36,9 +36,7 @@ class Particles(NamedTuple):
     def drawn(
         cls, posterior: Posterior, goal: Goal, earlier: list[Peak] | None, rng: np.random.Generator
     ) -> "Particles":
-        exact, found = modes(posterior, rng, earlier)
-        pool = sample(exact, found, rng)
-        pool = pool and pool.refined(goal, rng)
+        exact, found, pool = sample_at_modes(posterior, goal, rng, earlier)
         is_poor = pool is None or goal.shortfall(pool.estimate) > 1
         if is_poor and (pool is None or posterior.dimension <= FEW_DIMENSIONS):
             broad = broad_sample(exact, rng)

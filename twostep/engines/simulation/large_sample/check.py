@@ -13,8 +13,8 @@ import scipy  # loads scipy.special on first use
 from twostep.arrays import Array
 from twostep.engines.interface import EffectSummary
 from twostep.engines.simulation.accuracy import DRAWS_FOR_A_POSTERIOR, Belief, Estimate, Goal
-from twostep.engines.simulation.large_sample.importance import Sample, broad_sample, sample
-from twostep.engines.simulation.large_sample.posterior import FEW_DIMENSIONS, Posterior, modes
+from twostep.engines.simulation.large_sample.importance import Sample, broad_sample, sample_at_modes
+from twostep.engines.simulation.large_sample.posterior import FEW_DIMENSIONS, Posterior
 from twostep.engines.simulation.weights import (
     NORMAL_POINTS,
     effective_size,
@@ -53,9 +53,7 @@ class Lines(NamedTuple):
 
 def checked_belief(posterior: Posterior, goal: Goal, rng: np.random.Generator) -> Belief | None:
     """None if the posterior could not be sampled. Without predictions there is nothing to check."""
-    posterior, found = modes(posterior, rng)
-    pool = sample(posterior, found, rng)
-    pool = pool and pool.refined(goal, rng)
+    posterior, _, pool = sample_at_modes(posterior, goal, rng)
     if not posterior.law and (pool is None or goal.shortfall(pool.estimate) > 1):
         broad = broad_sample(posterior, rng)
         pool = broad.refined(goal, rng) if broad else pool

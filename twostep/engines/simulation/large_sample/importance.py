@@ -5,6 +5,7 @@ from the mixture of those proposals.
 """
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -13,7 +14,7 @@ import numpy as np
 
 from twostep.arrays import Array, Indices, Tensor
 from twostep.engines.simulation.accuracy import LEAST_EFFECTIVE_DRAWS, Estimate, Goal
-from twostep.engines.simulation.large_sample.posterior import FEW_DIMENSIONS, Posterior
+from twostep.engines.simulation.large_sample.posterior import FEW_DIMENSIONS, Posterior, modes
 from twostep.engines.simulation.large_sample.ridge import Chart, charts_at
 from twostep.engines.simulation.mixture import Mixture
 from twostep.engines.simulation.peaks import Peak
@@ -109,7 +110,9 @@ class Stratum:
         return whole._replace(log_weight=log_weight, log_missed=np.minimum(hoped, typical))
 
     def grown(self, posterior: Posterior, count: int, rng: np.random.Generator) -> "Stratum":
-        proposal = _refitted(self) if self.adapts else self.proposals[-1]
+        proposal = self.proposals[-1]
+        with suppress(np.linalg.LinAlgError):  # too few of the draws were possible
+            proposal = _refitted(self) if self.adapts else proposal
         batch = _batch(posterior, self.chart, proposal, count, rng)
         return replace(self, proposals=(*self.proposals, proposal), batches=(*self.batches, batch))
 
@@ -176,12 +179,17 @@ class Sample:
         return now
 
 
-def sample(posterior: Posterior, found: list[Peak], rng: np.random.Generator) -> Sample | None:
-    """A first batch around each of these modes. None if there are none, or too many."""
-    charts = charts_at(found)
-    if not 0 < len(charts) <= _MOST_MODES:
-        return None
-    return Sample(posterior, tuple(_first_batch(posterior, chart, rng) for chart in charts))
+def sample_at_modes(
+    posterior: Posterior, goal: Goal, rng: np.random.Generator, earlier: list[Peak] | None = None
+) -> tuple[Posterior, list[Peak], Sample | None]:
+    """What `modes` gives, and a sample unless the modes are none, too many or degenerate."""
+    found: list[Peak] = []
+    with suppress(np.linalg.LinAlgError):
+        posterior, found = modes(posterior, rng, earlier)
+        if 0 < len(charts := charts_at(found)) <= _MOST_MODES:
+            strata = tuple(_first_batch(posterior, chart, rng) for chart in charts)
+            return posterior, found, Sample(posterior, strata).refined(goal, rng)
+    return posterior, found, None
 
 
 def broad_sample(posterior: Posterior, rng: np.random.Generator) -> Sample | None:
