@@ -40,7 +40,7 @@ def crossed(columns: Array, weights: Tensor) -> Array:
     return _by_set(lambda x, w: x * w @ x.mT, columns, weights[..., None, :])
 
 
-def quadratic(columns: Array, matrices: Array) -> Array:
+def quadratic(columns: Array, matrices: Tensor) -> Array:
     """x'Mx for each row x."""
     return _by_set(lambda x, m: np.einsum("...ij,...ij->...j", m @ x, x), columns, matrices)
 
