@@ -28,7 +28,7 @@ from tracking.audit_layout import REMEDIES, RIGHT, Stage
 _MOST_NAMES = 5
 # In characters of a wide font: a line, and the room that headings leave on A4. A row of the table
 # takes as much as so many times its first cell.
-_LINE, _SHEET, _ROW_WIDTHS = 115, 5600, 2.6
+_LINE, _SHEET, _ROW_WIDTHS = 115, 5300, 3.7
 _ACTIONS: dict[Stage, str] = {
     "feedback": "Show users how each patient did",
     "aware": "Use a model that predicts under each option",
